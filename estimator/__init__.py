@@ -1,0 +1,1 @@
+"""Site description, geometry, finite elements, filters and file formats."""

@@ -1,0 +1,2 @@
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the file, row or field, and is shown as it is."""

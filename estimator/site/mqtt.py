@@ -1,0 +1,7 @@
+"""The `[mqtt]` section."""
+
+from estimator.site.section import Section
+
+
+class Mqtt(Section):
+    host: str

@@ -1,0 +1,1 @@
+"""The time rules, and the one object that turns readings into snapshots."""

@@ -1,0 +1,61 @@
+"""What is published at each step."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints, State
+
+STATUSES = ("ok", "silent", "suspect")
+"""`Snapshot.status` indexes this."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Snapshot:
+    """The estimate of one step, from what had arrived when it closed. Its arrays are read-only."""
+
+    step: int
+    time: float
+    """Unix seconds."""
+    mean: Floats
+    """By mesh node."""
+    sd: Floats | None
+    """By mesh node; None for a method that has none."""
+
+    value: Ints
+    """By sensor, like the four below: its latest value as sent, or MISSING."""
+    threshold: Floats
+    """The threshold of that reading, or else the table's."""
+    last_seen: Floats
+    """The time of that reading; NaN if there was none."""
+    status: Ints
+    next_threshold: Floats
+    """The level at which the next bit tells most."""
+
+    notices: tuple[str, ...] = ()
+
+    source_probability: Floats | None = None
+    """By mesh node: the chance that an unknown source is there. The sum is the chance that there is one."""
+    source_rate: Floats | None = None
+    """That source's rate, if there is one: mean and sd."""
+
+    outlook: Floats | None = None
+    """Opaque: what a forecast from this step needs. It is large, so history may leave it out."""
+
+    def __post_init__(self) -> None:
+        for name in self.__slots__:
+            value = getattr(self, name)
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+    def to_arrays(self) -> State:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values["notices"] = np.array(self.notices, dtype=str)
+        return {name: np.asarray(value) for name, value in values.items() if value is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: State) -> "Snapshot":
+        values: dict[str, Any] = {"sd": None, **arrays}
+        values.update(step=int(arrays["step"]), time=float(arrays["time"]))
+        return cls(**values | {"notices": tuple(arrays["notices"].tolist())})

@@ -1,0 +1,1 @@
+"""Live field maps with error bars from one-bit threshold sensors."""

@@ -1,0 +1,4 @@
+from isobit.cli import main
+
+if __name__ == "__main__":
+    main()

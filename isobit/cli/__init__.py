@@ -1,0 +1,24 @@
+"""The command line. Each command imports its work when called, which keeps `--help` instant."""
+
+import sys
+
+import typer
+
+from estimator.errors import InputError
+
+app = typer.Typer(
+    help="Live field maps with error bars from one-bit threshold sensors.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app(prog_name="isobit")
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
