@@ -1,0 +1,1 @@
+"""Outlines, meshes and coordinates: where the field lives."""

@@ -1,0 +1,109 @@
+"""A triangle mesh in metres."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from shapely.geometry.base import BaseGeometry
+
+from estimator.arrays import Flags, Floats, Ints
+
+ROUNDING = 1e-6
+"""As a share of the mesh size: a distance this small is no distance."""
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    nodes: Floats
+    triangles: Ints
+    """Counter-clockwise. Every node is in one."""
+
+    @cached_property
+    def areas(self) -> Floats:
+        a, b, c = self.nodes[self.triangles.T]
+        return cross(b - a, c - a) / 2
+
+    @cached_property
+    def size(self) -> float:
+        """The typical edge: that of the equilateral triangle as large as the one over an average point."""
+        return float(np.sqrt(np.average(self.areas, weights=self.areas) * 4 / np.sqrt(3)))
+
+    @cached_property
+    def boundary_edges(self) -> Ints:
+        """Node pairs, with the domain on their left."""
+        _, first, counts = np.unique(self._keys(self._sides), return_index=True, return_counts=True)
+        return self._sides[first[counts == 1]]
+
+    @cached_property
+    def outline(self) -> BaseGeometry:
+        return shapely.build_area(shapely.multilinestrings(self.nodes[self.boundary_edges]))
+
+    def edges_along(self, line_xy: ArrayLike, tolerance: float = 0.0) -> Ints:
+        """The boundary edges whose ends and middle all lie on a line."""
+        line = shapely.LineString(np.asarray(line_xy))
+        a, b = self.nodes[self.boundary_edges.T]
+        points = shapely.points(np.stack([a, (a + b) / 2, b]))
+        return self.boundary_edges[shapely.dwithin(line, points, self._slack(tolerance)).all(axis=0)]
+
+    def locate(self, xy: ArrayLike, tolerance: float = 0.0) -> tuple[csr_array, Flags]:
+        """Weights that interpolate nodal values at each point, and whether it is within `tolerance`.
+
+        A point just outside takes the value at the nearest point of the mesh. One further off gets zeros.
+        """
+        xy = np.asarray(xy, np.float64).reshape(-1, 2)
+        rows = np.flatnonzero(np.abs(xy).max(axis=1) < 1e100)
+        points = shapely.points(xy[rows])
+        found, cells = self._tree.query_nearest(points, self._slack(tolerance), all_matches=False)
+        links = shapely.shortest_line(self._tree.geometries[cells], points[found])
+        a, b, c = self.nodes[self.triangles[cells].T] - shapely.get_coordinates(links)[::2]
+        shares = np.column_stack([cross(b, c), cross(c, a), cross(a, b)]).clip(min=0)
+        shares /= shares.sum(axis=1, keepdims=True)
+        places = np.repeat(rows[found], 3), self.triangles[cells].ravel()
+        weights = csr_array((shares.ravel(), places), shape=(len(xy), len(self.nodes)))
+        return weights, np.diff(weights.indptr) > 0
+
+    def refined(self, times: int = 1) -> "Mesh":
+        """Each triangle split in four, `times` over. Old nodes keep their numbers."""
+        if times == 0:
+            return self
+        ends = np.divmod(self._edge_keys, len(self.nodes))
+        nodes = np.vstack([self.nodes, (self.nodes[ends[0]] + self.nodes[ends[1]]) / 2])
+        a, b, c = self.triangles.T
+        ab, bc, ca = self.midpoints(self._sides).reshape(-1, 3).T
+        triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
+        return Mesh(nodes, np.ascontiguousarray(triangles)).refined(times - 1)
+
+    def midpoints(self, edges: Ints) -> Ints:
+        """The node that `refined` puts in the middle of each edge."""
+        return len(self.nodes) + np.searchsorted(self._edge_keys, self._keys(edges))
+
+    def has_edges(self, edges: Ints) -> Flags:
+        return np.isin(self._keys(edges), self._edge_keys)
+
+    @property
+    def _sides(self) -> Ints:
+        return self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+    @cached_property
+    def _edge_keys(self) -> Ints:
+        return np.unique(self._keys(self._sides))
+
+    def _keys(self, edges: Ints) -> Ints:
+        """One number per edge, whichever way it runs."""
+        a, b = edges.T.astype(np.int64)
+        keys: Ints = np.minimum(a, b) * len(self.nodes) + np.maximum(a, b)
+        return keys
+
+    def _slack(self, tolerance: float) -> float:
+        return max(tolerance, ROUNDING * self.size)
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.polygons(self.nodes[self.triangles]))
