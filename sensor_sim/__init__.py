@@ -1,0 +1,1 @@
+"""A true field, its sensors, and the processes that push their readings."""

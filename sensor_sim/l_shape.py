@@ -1,0 +1,74 @@
+"""The paper's L-shaped room, with a random network in it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.site.settings import parse_settings
+from estimator.site.site import Site, build_site
+from estimator.tables import SensorTable
+from sensor_sim.world.scenario import Leak, Scenario
+
+WIDTH, HEIGHT = 3.2, 3.1
+STEPS = 120
+"""The length of the paper's experiment."""
+
+SETTINGS = parse_settings(
+    {
+        "name": "l-shape",
+        "step": 10,
+        "domain": {
+            "polygon": [
+                (0, 0),
+                (WIDTH, 0),
+                (WIDTH, HEIGHT / 2),
+                (WIDTH / 2, HEIGHT / 2),
+                (WIDTH / 2, HEIGHT),
+                (0, HEIGHT),
+            ],
+            "mesh_size": 0.33,
+        },
+        "boundary": [{"line": [(0, 0), (WIDTH, 0)], "value": 30}],
+        "field": {
+            "quantity": "concentration",
+            "unit": "g/m²",
+            "diffusivity": 0.01,
+            "initial": 5,
+            "initial_sd": 5,
+        },
+        "sensors": {"file": "sensors.csv", "noise_sd": 0.32},
+    },
+    "the L-shape",
+)
+
+SCENARIOS = {
+    "nominal": Scenario(initial=0),
+    "slow": Scenario(initial=0, diffusivity_factor=0.5),
+    "leak": Scenario(initial=0, leak=Leak(0.08, at=(0.7, 2.0), start=300)),
+}
+
+
+def l_shape(
+    seed: int, sensors: int = 20, thresholds: tuple[float, float] = (0.05, 29.95), **changes: Any
+) -> Site:
+    """The room with uniformly random sensors and thresholds. `changes` go to `Settings.changed`."""
+    rng = np.random.default_rng(seed)
+    # One row a sensor, so that a seed's smaller network is part of its larger one.
+    draws = rng.uniform((0, 0, thresholds[0]), (WIDTH, HEIGHT, thresholds[1]), (2 * sensors + 50, 3))
+    draws = draws[_inside(draws)][:sensors]
+    settings = SETTINGS.changed(**changes)
+    ids = tuple(f"s{number:02}" for number in range(sensors))
+    return build_site(settings, Path(), SensorTable.of(ids, draws[:, :2], draws[:, 2], settings.sensors))
+
+
+def grid(across: int = 10) -> Floats:
+    """The centres of an even grid's cells in the room: 75 points for 10 across, and 300 for 20."""
+    centres = (np.arange(across) + 0.5) / across
+    points = np.column_stack([axis.ravel() for axis in np.meshgrid(WIDTH * centres, HEIGHT * centres)])
+    return points[_inside(points)]
+
+
+def _inside(points: Floats) -> Flags:
+    return (points[:, 0] < WIDTH / 2) | (points[:, 1] < HEIGHT / 2)

@@ -1,0 +1,38 @@
+"""The true field and its sensors, together."""
+
+from dataclasses import dataclass
+
+from estimator.arrays import Floats
+from estimator.readings import Readings
+from estimator.site.site import Site
+from sensor_sim.world.network import Network
+from sensor_sim.world.scenario import Scenario
+from sensor_sim.world.truth import Truth
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    step: int
+    time: float
+    field: Floats
+    """The truth on the estimator's nodes."""
+    fine_field: Floats
+    """The truth on its own mesh. At any points it is `world.truth.fine.domain.weights(points) @ fine_field`."""
+    readings: Readings
+    """What arrives before this step closes."""
+
+
+class World:
+    """The same site, scenario, seed and thresholds always give the same moments."""
+
+    def __init__(self, site: Site, scenario: Scenario, seed: int, first_step: int = 0) -> None:
+        self.site = site
+        self.truth = Truth(site, scenario, seed, first_step)
+        self.network = Network(site, scenario, seed)
+        self._fields = enumerate(self.truth, first_step)
+
+    def step(self, thresholds: Floats | None = None) -> Moment:
+        """The next moment. To steer the sensors, pass the last snapshot's `next_threshold`."""
+        step, field = next(self._fields)
+        readings = self.network.read(step, self.truth.fine.sensor_weights @ field, thresholds)
+        return Moment(step, self.site.steps.time(step), field[: len(self.site.mesh.nodes)], field, readings)
