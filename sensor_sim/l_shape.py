@@ -51,15 +51,15 @@ SCENARIOS = {
 
 
 def l_shape(
-    seed: int, sensors: int = 20, thresholds: tuple[float, float] = (0.05, 29.95), **changes: Any
+    seed: int, count: int = 20, thresholds: tuple[float, float] = (0.05, 29.95), **changes: Any
 ) -> Site:
     """The room with uniformly random sensors and thresholds. `changes` go to `Settings.changed`."""
     rng = np.random.default_rng(seed)
     # One row a sensor, so that a seed's smaller network is part of its larger one.
-    draws = rng.uniform((0, 0, thresholds[0]), (WIDTH, HEIGHT, thresholds[1]), (2 * sensors + 50, 3))
-    draws = draws[_inside(draws)][:sensors]
+    draws = rng.uniform((0, 0, thresholds[0]), (WIDTH, HEIGHT, thresholds[1]), (2 * count + 50, 3))
+    draws = draws[_inside(draws)][:count]
     settings = SETTINGS.changed(**changes)
-    ids = tuple(f"s{number:02}" for number in range(sensors))
+    ids = tuple(f"s{number:02}" for number in range(count))
     return build_site(settings, Path(), SensorTable.of(ids, draws[:, :2], draws[:, 2], settings.sensors))
 
 

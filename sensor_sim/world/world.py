@@ -17,7 +17,7 @@ class Moment:
     field: Floats
     """The truth on the estimator's nodes."""
     fine_field: Floats
-    """The truth on its own mesh. At any points it is `world.truth.fine.domain.weights(points) @ fine_field`."""
+    """On the truth's own mesh. At points it is `world.truth.fine.domain.weights(points) @ fine_field`."""
     readings: Readings
     """What arrives before this step closes."""
 

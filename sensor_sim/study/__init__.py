@@ -1,0 +1,1 @@
+"""The paper's experiments, rerun beside `coupled` and the model with no sensors."""
