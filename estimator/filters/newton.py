@@ -1,0 +1,98 @@
+"""The one Newton solver: the most probable values at the sensors, given a Gaussian prior and bits.
+
+It minimises ½ (σ − m)ᵀ K⁻¹ (σ − m) + Σ cost(σ). It carries the force α = K⁻¹ (σ − m) beside the values σ,
+so K is never inverted and may be singular.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.filters.bits import Bits
+
+Solve = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""Given weights w and a residual r, returns α = (I + W K)⁻¹ r and K α."""
+
+_SOFTNESS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_MOST_STEPS = 60
+
+
+class Pseudo(NamedTuple):
+    """Pseudo-measurements z with weights w, kept as (w, w z) so that a weight may be zero."""
+
+    weight: Floats
+    weighted: Floats
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Pseudo":
+        return cls(np.zeros(shape), np.zeros(shape))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Optimum:
+    values: Floats
+    force: Floats
+    pseudo: Pseudo
+    """Gaussian readings that have the same optimum and curvature: the warm start of the next problem."""
+    contradicted: Flags | None = None
+    """Bits that could not all hold, and were left out."""
+
+
+def most_probable(
+    bits: Bits, prior_mean: Floats, solve: Solve, start: Pseudo, *, separable: bool = False, tolerance: float = 1e-4
+) -> Optimum:
+    """If `separable`, each column is its own problem, and takes steps of its own length.
+
+    It stops on a step shorter than `tolerance` noise sds, which leaves an error near the square of that.
+    """
+    force, shift = solve(start.weight, start.weighted - start.weight * prior_mean)
+    best = Optimum(prior_mean + shift, force, start)
+    if not bits.bounded:
+        return _descend(bits, solve, best, 0.0, separable, tolerance)
+
+    trespass = np.full(prior_mean.shape, np.inf)
+    for softness in _SOFTNESS:
+        best = _descend(bits, solve, best, softness, separable, softness / 10)
+        before, trespass = trespass, bits.trespass(best.values)
+        # A wall that stiffens a hundredfold drives a value out, unless another wall holds it there.
+        stuck = (trespass > before / 2) & (trespass > 1e-4)
+        if softness <= 1e-3 and stuck.any():
+            rest = most_probable(bits.without(stuck), prior_mean, solve, Pseudo.none(stuck.shape), separable=separable)
+            dropped = stuck if rest.contradicted is None else stuck | rest.contradicted
+            return Optimum(rest.values, rest.force, rest.pseudo, dropped)
+    return best
+
+
+def _descend(bits: Bits, solve: Solve, start: Optimum, softness: float, separable: bool, tolerance: float) -> Optimum:
+    values, force = start.values, start.force
+    axis = 0 if separable else None
+    slope, weight = bits.derivatives(values, softness)
+    for _ in range(_MOST_STEPS):
+        residual = -slope - force
+        more_force, shift = solve(weight, residual)
+        if np.abs(shift / bits.noise.sd).max(initial=0) < tolerance:
+            values, force = values + shift, force + more_force
+            break
+        # The cost is convex along the step, so its slope there is all that a line search needs.
+        allowed = (residual * shift).sum(axis) * (1e-2 if softness else 0.25)
+        length: Floats | float = 1.0
+        short: Floats | float = 0.0
+        long: Floats | float = 1.0
+        moved, pushed = values + shift, force + more_force
+        for _ in range(_MOST_STEPS):
+            slope, weight = bits.derivatives(moved, softness)
+            rate = ((pushed + slope) * shift).sum(axis)
+            overshot = rate > np.abs(allowed) + 1e-20
+            if isinstance(length, float) and not overshot.any():
+                break
+            undershot = (rate < -20 * np.abs(allowed)) & (length < 1)
+            if not (overshot | undershot).any():
+                break
+            short, long = np.where(undershot, length, short), np.where(overshot, length, long)
+            length = np.where(overshot | undershot, (short + long) / 2, length)
+            moved, pushed = values + length * shift, force + length * more_force
+        values, force = moved, pushed
+    return Optimum(values, force, Pseudo(weight, force + weight * values))

@@ -1,0 +1,37 @@
+"""What a noise family must say about a bit.
+
+A bit's margin is how far the value lies on the side of the threshold that the bit claims, in noise sds.
+Its cost is −ln P(bit | margin). `above` is true where the bit is 1.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.filters.noise.quadrature import blur_by_quadrature
+
+
+class Family(ABC):
+    corners: tuple[float, float]
+    """Margins at which to split an integral: the cost is smooth between them and on either side."""
+    bounded = False
+    """Whether some margins are impossible and others certain, so that the cost has a wall and a kink."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats: ...
+
+    @abstractmethod
+    def cost(self, margin: Floats, above: Flags) -> Floats: ...
+
+    @abstractmethod
+    def derivatives(self, margin: Floats, above: Flags, softness: float) -> tuple[Floats, Floats]:
+        """The cost's slope and curvature. A bounded family rounds its wall and kink by `softness`."""
+
+    def wall(self, above: Flags) -> Floats:
+        """The margin at and below which the bit is impossible."""
+        return np.full(above.shape, -np.inf)
+
+    def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
+        """The cost, slope and curvature when the margin is itself normal, with this mean and sd."""
+        return blur_by_quadrature(self.cost, self.corners, self.wall(above), margin, above, sd)

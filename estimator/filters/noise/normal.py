@@ -1,0 +1,29 @@
+"""Normal noise: P = Φ(margin)."""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from estimator.arrays import Flags, Floats
+from estimator.filters.noise.family import Family
+
+
+class Normal(Family):
+    corners = (-6.0, 6.0)
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
+        return rng.standard_normal(size)
+
+    def cost(self, margin: Floats, above: Flags) -> Floats:
+        return -log_ndtr(margin)
+
+    def derivatives(self, margin: Floats, above: Flags, softness: float) -> tuple[Floats, Floats]:
+        # −φ/Φ through erfcx stays exact far into the tail, where both vanish.
+        slope = -((2 / np.pi) ** 0.5) / erfcx(margin * -(0.5**0.5))
+        return slope, slope * np.minimum(slope - margin, 0)
+
+    def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
+        variance = 1 + sd * sd
+        scale = np.sqrt(variance)
+        margin = margin / scale
+        slope, curvature = self.derivatives(margin, above, 0.0)
+        return self.cost(margin, above), slope / scale, np.minimum(curvature, 1) / variance

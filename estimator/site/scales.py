@@ -1,0 +1,67 @@
+"""The sizes that the filters need, derived from the sensors where the site file leaves them out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.errors import InputError
+from estimator.geometry.domain import Domain
+from estimator.site.settings import Settings
+from estimator.tables import SensorTable
+
+RELAXATION_STEPS = 20
+"""With no physics given, a bump as wide as the correlation range fades over this many steps."""
+
+
+@dataclass(frozen=True, slots=True)
+class Scales:
+    initial: float
+    initial_sd: float
+    spread: float
+    """How far the field typically strays from its usual level."""
+    correlation_range: float
+    diffusivity: float
+    noise_sd: float
+    detail_sd: float
+    """The variation that no smooth map holds, such as one station's shade."""
+
+    @property
+    def kappa_squared(self) -> float:
+        """The Matérn field's κ², an inverse squared length."""
+        return 8 / self.correlation_range**2
+
+
+def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> Scales:
+    given = settings.field
+    low, high = float(sensors.threshold.min()), float(sensors.threshold.max())
+    spread = given.spread or _spread(high - low, given.initial_sd, settings.sensors.noise_sd)
+    correlation_range = given.correlation_range or 0.7 * _extent(domain)
+    return Scales(
+        initial=_given_or(given.initial, (low + high) / 2),
+        initial_sd=_given_or(given.initial_sd, spread),
+        spread=spread,
+        correlation_range=correlation_range,
+        diffusivity=_given_or(given.diffusivity, correlation_range**2 / 8 / RELAXATION_STEPS / settings.step),
+        noise_sd=settings.sensors.noise_sd or 0.1 * spread,
+        detail_sd=_given_or(given.detail_sd, 0.0 if settings.has_physics else 0.17 * spread),
+    )
+
+
+def _spread(span: float, initial_sd: float | None, noise_sd: float | None) -> float:
+    if span == 0 and not initial_sd:
+        raise InputError(
+            "all sensors share one threshold, so the size of the field's swings cannot be derived: "
+            "set [field] initial_sd to how far the field typically lies from that threshold"
+        )
+    # Thresholds bunched closer than the stated uncertainty say nothing about the field's range.
+    return max(span / 4 if span / 4 > (initial_sd or 0) / 10 else initial_sd or 0, noise_sd or 0)
+
+
+def _extent(domain: Domain) -> float:
+    """The sensors' extent, or the domain's if they huddle in one spot."""
+    network, whole = (float(np.ptp(xy, axis=0).max()) for xy in (domain.sensor_xy, domain.mesh.nodes))
+    return network if network > whole / 20 else whole
+
+
+def _given_or(given: float | None, derived: float) -> float:
+    return derived if given is None else given

@@ -1,0 +1,107 @@
+"""A site: its settings, with every file they name read and every gap in them filled."""
+
+import hashlib
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from estimator.errors import InputError
+from estimator.geometry.domain import Domain, build_domain
+from estimator.geometry.mesh import Mesh
+from estimator.site.drivers import Drivers, read_drivers
+from estimator.site.scales import Scales, derive_scales
+from estimator.site.settings import Settings, read_settings
+from estimator.tables import SensorTable, read_sensors
+from estimator.times import Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    name: str
+    settings: Settings
+    folder: Path
+    sensors: SensorTable
+    domain: Domain
+    scales: Scales
+    drivers: Drivers
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.settings.step)
+
+    @property
+    def horizon(self) -> int:
+        return self.settings.estimator.horizon
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.domain.mesh
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.domain.notices
+
+    @cached_property
+    def sensor_weights(self) -> csr_array:
+        """(sensors, nodes): interpolates a nodal field at the sensors."""
+        return self.mesh.locate(self.domain.sensor_xy, self.mesh.size / 100)[0]
+
+    @cached_property
+    def source_weights(self) -> csr_array:
+        """(sources, nodes)"""
+        places = np.array([source.at for source in self.settings.source]).reshape(-1, 2)
+        if not len(places):
+            return csr_array((0, len(self.mesh.nodes)))
+        return self.domain.weights(places, [f"source[{k + 1}].at" for k in range(len(places))])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that changes the estimate. Rounding keeps it equal across machines."""
+        labels = {"name": True, "mqtt": True, "tables": True, "field": {"quantity", "unit"}}
+        # Defaults are left out so that a key added by a later release changes no digest.
+        settings = self.settings.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
+        digest = hashlib.sha256(settings.encode())
+        drivers = filter(None, [self.drivers.wind, *self.drivers.boundaries, *self.drivers.sources])
+        for part in (
+            *(getattr(self.sensors, field.name) for field in fields(self.sensors)),
+            *(array for series in drivers for array in (series.times, series.values)),
+            self.mesh.triangles.astype(np.int64),
+            np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),
+        ):
+            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+        return digest.hexdigest()
+
+    def refined(self, times: int = 1) -> "Site":
+        """The same site with every triangle split in four, `times` times."""
+        return replace(self, domain=self.domain.refined(times))
+
+    def changed(self, **changes: object) -> "Site":
+        """The same sensors under other settings, as in `Settings.changed`."""
+        settings = self.settings.changed(**changes)
+        derived = self.sensors.noise_sd == self.scales.noise_sd
+        noise_sd = np.where(derived, settings.sensors.noise_sd or np.nan, self.sensors.noise_sd)
+        site = build_site(settings, self.folder, replace(self.sensors, noise_sd=noise_sd))
+        return replace(site, name=self.name)
+
+
+def load_site(path: str | Path) -> Site:
+    path = Path(path)
+    settings = read_settings(path)
+    try:
+        return replace(build_site(settings, path.parent), name=settings.name or path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = None) -> Site:
+    if sensors is None:
+        sensors = read_sensors(folder / settings.sensors.file, settings)
+    domain = build_domain(settings, folder, sensors)
+    scales = derive_scales(settings, sensors, domain)
+    sensors = replace(sensors, noise_sd=np.nan_to_num(sensors.noise_sd, nan=scales.noise_sd))
+    site = Site(settings.name or "site", settings, folder, sensors, domain, scales, read_drivers(settings, folder))
+    site.source_weights  # noqa: B018 - a misplaced source is refused now, not at the first step
+    return site
