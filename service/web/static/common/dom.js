@@ -7,9 +7,6 @@ export const html = (tag, attributes, ...children) => fill(document.createElemen
 export const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** One of the symbols in index.html. */
-export const icon = (name) => svg("svg", { class: "icon", "aria-hidden": true }, svg("use", { href: `#${name}` }));
-
 /** Leaves equal text alone, so that a screen reader does not repeat it at every step. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

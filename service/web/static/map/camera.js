@@ -4,14 +4,16 @@
 export const FITTED = { zoom: 1, x: 0, y: 0 };
 const [MIN_ZOOM, MAX_ZOOM] = [0.5, 500];
 
-export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+export const zoomed = (view, factor) => ({ ...view, zoom: clamp(view.zoom * factor, MIN_ZOOM, MAX_ZOOM) });
 
 export class Camera {
   constructor(box, view, width, height) {
     Object.assign(this, { view, width, height });
     this.reach = [(box.east - box.west) / 2, (box.north - box.south) / 2];
-    const margin = Math.min(44, width / 16);
-    const fit = Math.min((width / 2 - margin) / this.reach[0], (height * 0.39) / this.reach[1]);
+    const margin = Math.min(28, width / 20);
+    const fit = Math.min((width / 2 - margin) / this.reach[0], (height / 2 - margin) / this.reach[1]);
     /** Pixels per metre. */
     this.scale = view.zoom * fit;
     this.centre = [box.west + this.reach[0] + view.x, box.south + this.reach[1] + view.y];
@@ -30,7 +32,7 @@ export class Camera {
   /** The view zoomed by `factor`, in which what is now at pixel `from` is at pixel `to`. */
   moved(from, to, factor = 1) {
     const { view, scale, width, height, reach } = this;
-    const zoom = clamp(view.zoom * factor, MIN_ZOOM, MAX_ZOOM);
+    const { zoom } = zoomed(view, factor);
     const next = (scale * zoom) / view.zoom;
     const x = view.x + (from[0] - width / 2) / scale - (to[0] - width / 2) / next;
     const y = view.y - (from[1] - height / 2) / scale + (to[1] - height / 2) / next;

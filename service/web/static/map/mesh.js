@@ -28,22 +28,41 @@ export class Mesh {
     return [this.xy[2 * index], this.xy[2 * index + 1]];
   }
 
-  /** A function from a nodal field to its value at the point, or null outside the mesh. */
-  probe([x, y]) {
+  /** A function from a nodal field to its value at the point; null if that is `slack` triangles outside. */
+  probe([x, y], slack = 0) {
     const { xy, triangles } = this;
-    for (let t = 0; t < triangles.length; t += 3) {
+    let [best, deepest] = [null, -slack - 1e-9];
+    for (let t = 0; t < triangles.length && deepest < 0; t += 3) {
       const a = triangles[t];
       const b = triangles[t + 1];
       const c = triangles[t + 2];
       const wa = cross(xy, b, c, x, y);
-      if (wa < 0) continue;
       const wb = cross(xy, c, a, x, y);
       const wc = cross(xy, a, b, x, y);
-      if (wb >= 0 && wc >= 0) {
-        return (field) => (wa * field[a] + wb * field[b] + wc * field[c]) / (wa + wb + wc);
-      }
+      const depth = Math.min(wa, wb, wc) / (wa + wb + wc);
+      if (depth <= deepest) continue;
+      deepest = depth;
+      best = blend([a, b, c], [wa, wb, wc]);
     }
-    return null;
+    return best;
+  }
+
+  /** For a point known to be on the mesh, if only to within rounding. It is located when first used. */
+  lazyProbe(point) {
+    let at = null;
+    return (field) => {
+      at ??= this.probe(point, 0.1) ?? (() => Number.NaN);
+      return at(field);
+    };
+  }
+
+  /** Whether a point is within the bounding box, give or take a tenth. */
+  near([x, y]) {
+    const { west, east, south, north } = this.box;
+    return (
+      Math.abs(2 * x - west - east) < 1.2 * (east - west) &&
+      Math.abs(2 * y - south - north) < 1.2 * (north - south)
+    );
   }
 
   /** Triangles run counter-clockwise, so an inner edge is met once in each direction. */
@@ -62,4 +81,8 @@ export class Mesh {
 /** Twice the signed area between the edge from node i to node j and the point. */
 function cross(xy, i, j, x, y) {
   return (xy[2 * i] - x) * (xy[2 * j + 1] - y) - (xy[2 * j] - x) * (xy[2 * i + 1] - y);
+}
+
+function blend([a, b, c], [wa, wb, wc]) {
+  return (field) => (wa * field[a] + wb * field[b] + wc * field[c]) / (wa + wb + wc);
 }

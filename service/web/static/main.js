@@ -1,0 +1,47 @@
+// Starts the page. Modules share nothing but `state`, and react to it in the order they start here.
+
+import { byId, setText } from "./common/dom.js";
+import { duration } from "./common/format.js";
+import { watch } from "./common/state.js";
+import { stayConnected } from "./data/connection.js";
+import { followMoment } from "./data/moment.js";
+import { deriveLayers } from "./map/layers.js";
+import { mountPane } from "./map/pane.js";
+import { mountError, mountSource } from "./panels/findings.js";
+import { mountHeader } from "./panels/header.js";
+import { mountInspector } from "./panels/inspector.js";
+import { mountNetwork } from "./panels/network.js";
+import { mountPlan } from "./panels/plan.js";
+import { mountStatus } from "./panels/status.js";
+import { mountTimeline } from "./panels/timeline.js";
+import { askForToken } from "./panels/token.js";
+import { mountToolbar } from "./panels/toolbar.js";
+
+followMoment();
+deriveLayers();
+
+mountPane(byId("estimate-pane"), "layer");
+mountPane(byId("truth-pane"), "truthLayer", { bare: true });
+watch(["site", "frame"], ({ site, frame }) => {
+  if (!site) return;
+  byId("truth-pane").hidden = !site.truth;
+  const subject = frame?.ahead ? `Forecast, ${duration(frame.ahead * site.step)} ahead` : "Estimate";
+  setText(byId("estimate-title"), subject);
+  setText(
+    byId("estimate-note"),
+    `from ${site.sensors.toLocaleString("en")} one-bit sensor${site.sensors > 1 ? "s" : ""}`,
+  );
+  setText(byId("truth-note"), frame?.ahead ? "not known yet" : "hidden from the filter");
+});
+
+mountHeader();
+mountStatus();
+mountToolbar();
+mountTimeline();
+mountError();
+mountSource();
+mountInspector();
+mountNetwork();
+mountPlan();
+
+stayConnected(askForToken);

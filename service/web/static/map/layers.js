@@ -1,0 +1,90 @@
+// What the colours mean. A layer colours each pixel by `values`, over `divisors` if it has them, along
+// `ramp` across `range`, with isolines at multiples of `spacing`. `legend` says the same to the user.
+
+import { number, percent, withUnit } from "../common/format.js";
+import { exceedance, normalCdf } from "../common/probability.js";
+import { set, watch } from "../common/state.js";
+import { extent, roundRange, roundUp } from "../common/ticks.js";
+import { ramp } from "../draw/colours.js";
+
+const [VIRIDIS, CIVIDIS, MAGMA] = ["viridis", "cividis", "magma"].map((name) => ramp(name));
+const Z_RANGE = [-4, 4];
+const MAGMA_BY_Z = ramp("magma", (share) => normalCdf(Z_RANGE[0] + share * (Z_RANGE[1] - Z_RANGE[0])));
+const asPercent = (share) => `${number(100 * share)}%`;
+
+export const LAYERS = {
+  estimate: {
+    offered: () => true,
+    make({ frame, site, fixedRange }) {
+      const fitted = steady("estimate", extent(frame.mean, frame.truth));
+      const chosen = fitted.map((end, i) => fixedRange[i] ?? end);
+      const range = chosen[0] < chosen[1] ? chosen : fitted;
+      return linear(frame.mean, VIRIDIS, range, titled(site.quantity, site.unit));
+    },
+  },
+  uncertainty: {
+    offered: (frame) => frame.sd,
+    make({ frame, site }) {
+      const range = steady("uncertainty", [0, extent(frame.sd)[1]]);
+      return linear(frame.sd, CIVIDIS, range, titled("standard deviation", site.unit));
+    },
+  },
+  exceedance: {
+    offered: (frame) => frame.sd,
+    // The chance is far from linear across a triangle, so each pixel gets its own z = (mean − level) / sd.
+    make: ({ frame, site, level }) => ({
+      values: frame.mean.map((mean) => mean - level),
+      divisors: frame.sd,
+      ramp: MAGMA_BY_Z,
+      range: Z_RANGE,
+      spacing: Z_RANGE[1],
+      legend: {
+        title: `Chance of exceeding ${withUnit(number(level, 7), site.unit)}`,
+        ramp: MAGMA,
+        range: [0, 1],
+        label: asPercent,
+      },
+      describe: (at) => `${percent(exceedance(at(frame.mean), at(frame.sd), level))} chance of exceeding`,
+    }),
+  },
+  source: {
+    offered: (frame) => frame.source,
+    make({ frame: { source, leak } }) {
+      // The peak is as bright as a source is likely, so that a faint suspicion looks faint.
+      const range = steady("source", [0, extent(source)[1] / leak.probability || 1]);
+      const title = "Chance that the source is at a mesh node";
+      return { ...linear(source, MAGMA, range, title, asPercent), isolines: false };
+    },
+  },
+};
+
+export function deriveLayers() {
+  watch(["frame", "layerName", "level", "fixedRange", "showIsolines"], (state) => {
+    if (!state.frame) return set({ layer: null, truthLayer: null });
+    if (!LAYERS[state.layerName].offered(state.frame)) set({ layerName: "estimate" });
+    if (state.layerName === "exceedance" && state.level === null) {
+      const [low, high] = extent(state.frame.mean);
+      set({ level: Number(((low + high) / 2).toPrecision(2)) });
+    }
+    const make = (name) => ({ isolines: state.showIsolines, ...LAYERS[name].make(state) });
+    const { truth } = state.frame;
+    set({ layer: make(state.layerName), truthLayer: truth && { ...make("estimate"), values: truth } });
+  });
+}
+
+function linear(values, ramp, range, title, label = number) {
+  const spacing = roundUp((range[1] - range[0]) / 16);
+  return { values, ramp, range, spacing, legend: { title, ramp, range, label } };
+}
+
+const titled = (name, unit) => withUnit(name.charAt(0).toUpperCase() + name.slice(1), unit && `(${unit})`);
+
+const ranges = {};
+
+/** A round range for the values. The last one is kept while it still fits, so colours keep their meaning. */
+function steady(name, values) {
+  const [low, high] = roundRange(values, 12);
+  const [from, to] = ranges[name] ?? [];
+  if (!(from <= low && high <= to && high - low > 0.6 * (to - from))) ranges[name] = [low, high];
+  return ranges[name];
+}

@@ -1,0 +1,31 @@
+// The value under the pointer.
+
+import { byId, html } from "../common/dom.js";
+import { estimate, number, place, withUnit } from "../common/format.js";
+import { readingOf } from "../common/sensor.js";
+import { state } from "../common/state.js";
+
+const GAP = 16;
+
+/** `target` is a sensor or a point, or null to hide the tooltip. */
+export function showTooltip(pane, pixel, target) {
+  const tooltip = byId("tooltip");
+  tooltip.hidden = !target;
+  if (!target) return;
+  const { frame, site, layer } = state;
+  const { at, row, coordinates } = target;
+  const lines = [
+    row === null ? place(coordinates, site.geographic) : `${target.id} · ${readingOf(state, row)}`,
+    frame && layer?.describe?.(at),
+    frame?.truth && `truth ${withUnit(number(at(frame.truth), 3), site.unit)}`,
+  ];
+  tooltip.replaceChildren(
+    html("strong", {}, frame && estimate(at(frame.mean), frame.sd && at(frame.sd), site.unit)),
+    ...lines.filter(Boolean).map((line) => html("span", {}, line)),
+  );
+  const { left, top } = pane.getBoundingClientRect();
+  const [x, y] = [left + pixel[0], top + pixel[1]];
+  const { offsetWidth: width, offsetHeight: height } = tooltip;
+  tooltip.style.left = `${Math.max(0, x + GAP + width > innerWidth ? x - GAP - width : x + GAP)}px`;
+  tooltip.style.top = `${y + GAP + height > innerHeight ? y - GAP - height : y + GAP}px`;
+}

@@ -1,0 +1,110 @@
+// The selected point or sensor: its value now, and its history with the 90% band.
+
+import { byId, facts, html, setText } from "../common/dom.js";
+import { duration, estimate, number, place, withUnit } from "../common/format.js";
+import { BAND } from "../common/probability.js";
+import { readingOf } from "../common/sensor.js";
+import { set, state, watch } from "../common/state.js";
+import { askJson } from "../data/api.js";
+import { followSeries } from "../data/series.js";
+import { chart } from "../draw/chart.js";
+
+const SPANS = [600, 3600, 86400, 7 * 86400];
+const FORECAST_POINTS = 4;
+
+export function mountInspector() {
+  const span = byId("span");
+  let series = null;
+
+  watch(["mesh"], ({ site, sensors }) => {
+    if (!site) return;
+    const options = SPANS.filter((seconds) => seconds >= 10 * site.step).map((seconds) =>
+      html("option", { value: seconds }, `Last ${duration(seconds)}`),
+    );
+    span.replaceChildren(html("option", { value: 0 }, "All history"), ...options);
+    // Open on the most central sensor, to show what a click gives.
+    const offCentre = ({ xy }) => Math.hypot(...xy);
+    set({ span: 0, selection: sensors.reduce((a, b) => (offCentre(b) < offCentre(a) ? b : a)) });
+  });
+  span.addEventListener("change", () => set({ span: Number(span.value) }));
+  byId("deselect").addEventListener("click", () => set({ selection: null }));
+
+  const drawHistory = () => byId("history").replaceChildren(...history(series, state));
+  watch(["selection"], () => {
+    series = null;
+  });
+  followSeries(["selection", "span", "ahead"], load, (columns) => {
+    series = columns;
+    drawHistory();
+  });
+  watch(["selection", "frame"], ({ selection, frame, site }) => {
+    byId("inspector").hidden = !selection;
+    byId("hint").hidden = Boolean(selection);
+    if (!selection) return;
+    const { at, row, id, coordinates } = selection;
+    setText(byId("selection-name"), row === null ? place(coordinates, site.geographic) : `Sensor ${id}`);
+    setText(
+      byId("selection-value"),
+      frame ? estimate(at(frame.mean), frame.sd && at(frame.sd), site.unit) : "–",
+    );
+    byId("selection-facts").replaceChildren(...(row === null ? [] : sensorFacts(state, row)));
+    if (state.time !== null || !series) drawHistory();
+  });
+}
+
+function sensorFacts(state, row) {
+  const [next, age] = [state.frame?.next_threshold[row], state.frame?.age[row]];
+  return facts([
+    ["Reading", readingOf(state, row)],
+    ["Last seen", !state.frame?.ahead && age > state.site.step && `${duration(age)} before`],
+    ["Next threshold", Number.isFinite(next) && withUnit(number(next, 3), state.site.unit)],
+  ]);
+}
+
+/** The history, with the forecast's steps appended; `past` counts the others. */
+async function load() {
+  const { selection, site, span, ahead, latest } = state;
+  if (!selection) return null;
+  const [x, y] = selection.coordinates;
+  const point = site.geographic ? { lon: x, lat: y } : { x, y };
+  const where = selection.row === null ? point : { sensor: selection.id };
+  const columns = await askJson("/series", { ...where, from: span ? latest.time - span : null, limit: 300 });
+  const past = columns.time.length;
+  columns.sd ??= [];
+  const leads = Array.from({ length: FORECAST_POINTS }, (_, i) =>
+    Math.ceil((ahead * (i + 1)) / FORECAST_POINTS),
+  );
+  for (const steps of new Set(ahead ? leads : [])) {
+    const forecast = await askJson("/point", { ...point, ahead: steps * site.step });
+    for (const name of ["time", "mean", "sd"]) columns[name].push(forecast[name]);
+  }
+  return { ...columns, past };
+}
+
+function history(series, { time }) {
+  if (series?.error) return [html("p", { class: "note" }, `No history: ${series.error.message}`)];
+  if (!series?.time.length) return [];
+  const { mean, sd, truth, threshold, value, past } = series;
+  const edge = (sign) => mean.map((middle, i) => (sd[i] == null ? null : middle + sign * BAND * sd[i]));
+  const band = sd[0] == null ? [] : [edge(-1), edge(1)];
+  const forecast = past < mean.length ? mean.map((middle, i) => (i < past - 1 ? null : middle)) : null;
+  const lines = { threshold, truth, estimate: mean.slice(0, past), forecast };
+  const bits = value?.map((bit) => (bit === 0 || bit === 1 ? bit : null));
+  const key = Object.keys(lines)
+    .filter((name) => lines[name])
+    .reverse()
+    .map((name) => html("li", { class: name }, name));
+  if (band.length) key.push(html("li", { class: "band" }, "90%"));
+  return [
+    chart({
+      label: "The estimate over time",
+      times: series.time,
+      lines,
+      band,
+      bits,
+      cursor: time,
+      height: 160,
+    }),
+    html("ul", { class: "chart-key" }, ...key),
+  ];
+}
