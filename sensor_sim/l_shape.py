@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import Flags, Floats
-from estimator.site.settings import parse_settings
+from estimator.site.settings import read_settings
 from estimator.site.site import Site, build_site
 from estimator.tables import SensorTable
 from sensor_sim.world.scenario import Leak, Scenario
@@ -15,33 +15,10 @@ WIDTH, HEIGHT = 3.2, 3.1
 STEPS = 120
 """The length of the paper's experiment."""
 
-SETTINGS = parse_settings(
-    {
-        "name": "l-shape",
-        "step": 10,
-        "domain": {
-            "polygon": [
-                (0, 0),
-                (WIDTH, 0),
-                (WIDTH, HEIGHT / 2),
-                (WIDTH / 2, HEIGHT / 2),
-                (WIDTH / 2, HEIGHT),
-                (0, HEIGHT),
-            ],
-            "mesh_size": 0.33,
-        },
-        "boundary": [{"line": [(0, 0), (WIDTH, 0)], "value": 30}],
-        "field": {
-            "quantity": "concentration",
-            "unit": "g/m²",
-            "diffusivity": 0.01,
-            "initial": 5,
-            "initial_sd": 5,
-        },
-        "sensors": {"file": "sensors.csv", "noise_sd": 0.32},
-    },
-    "the L-shape",
-)
+DEMO_SITE = Path(__file__).with_name("demo_site") / "site.toml"
+DEMO_SCENARIO = Scenario(initial=0, leak=Leak(0.15, start=400, lasts=300))
+SETTINGS = read_settings(DEMO_SITE).changed(domain={"mesh_size": 0.33}, field={"decay_time": None})
+"""The room as the paper has it."""
 
 SCENARIOS = {
     "nominal": Scenario(initial=0),

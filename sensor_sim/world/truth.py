@@ -8,12 +8,13 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.physics.transport import Transport
-from estimator.site.site import Site, build_site
+from estimator.site.site import Site
 from sensor_sim.world.scenario import Leak, Scenario
 
 _SMALL_MESH = 1000
 _SUBSTEPS = 10
 _WAVES = 32
+_WAVE_SIZE = 0.6
 _WAVE_PERIOD = 120
 """In steps."""
 
@@ -27,10 +28,12 @@ class Truth:
         self._scenario, self._seed = scenario, seed
         self._start = site.steps.time(first_step)
         self._initial = site.scales.initial if scenario.initial is None else scenario.initial
-        self.fine = _with_diffusivity(site, scenario.diffusivity_factor).refined(
-            2 if len(site.mesh.nodes) < _SMALL_MESH else 1
-        )
+        if scenario.diffusivity_factor != 1:
+            site = site.changed(field={"diffusivity": scenario.diffusivity_factor * site.scales.diffusivity})
+        self.fine = site.refined(2 if len(site.mesh.nodes) < _SMALL_MESH else 1)
         """The site on the truth's mesh, where the estimator's nodes come first."""
+        if scenario.leak:
+            self._load(scenario.leak, 0)  # a place outside the domain is refused now, not when it starts
 
     def __iter__(self) -> Iterator[Floats]:
         return self._transported() if self.fine.settings.has_physics else self._drifting()
@@ -71,11 +74,4 @@ class Truth:
         for step in count():
             waves = np.cos(phases + frequencies * step).sum(axis=1) * np.sqrt(2 / _WAVES)
             level = self._initial + scales.initial_sd * np.sin(2 * np.pi * step / _WAVE_PERIOD)
-            yield level + scales.spread * waves
-
-
-def _with_diffusivity(site: Site, factor: float) -> Site:
-    if factor == 1:
-        return site
-    settings = site.settings.changed(field={"diffusivity": factor * site.scales.diffusivity})
-    return build_site(settings, site.folder, site.sensors)
+            yield level + _WAVE_SIZE * scales.spread * waves

@@ -26,13 +26,16 @@ class World:
     """The same site, scenario, seed and thresholds always give the same moments."""
 
     def __init__(self, site: Site, scenario: Scenario, seed: int, first_step: int = 0) -> None:
-        self.site = site
+        self.site, self.first_step = site, first_step
         self.truth = Truth(site, scenario, seed, first_step)
         self.network = Network(site, scenario, seed)
         self._fields = enumerate(self.truth, first_step)
+        self.latest: Moment | None = None
 
     def step(self, thresholds: Floats | None = None) -> Moment:
         """The next moment. To steer the sensors, pass the last snapshot's `next_threshold`."""
         step, field = next(self._fields)
         readings = self.network.read(step, self.truth.fine.sensor_weights @ field, thresholds)
-        return Moment(step, self.site.steps.time(step), field[: len(self.site.mesh.nodes)], field, readings)
+        coarse = field[: len(self.site.mesh.nodes)]
+        self.latest = Moment(step, self.site.steps.time(step), coarse, field, readings)
+        return self.latest

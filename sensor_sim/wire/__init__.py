@@ -1,0 +1,1 @@
+"""Reaching the service: over HTTP, and from processes that each hold a websocket."""
