@@ -5,6 +5,10 @@ import sys
 import typer
 
 from estimator.errors import InputError
+from isobit.cli.demo import demo
+from isobit.cli.feed import feed
+from isobit.cli.simulate import simulate
+from isobit.cli.study import study
 
 app = typer.Typer(
     help="Live field maps with error bars from one-bit threshold sensors.",
@@ -13,6 +17,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo)
+app.command()(simulate)
+app.command()(feed)
+app.command()(study)
 
 
 def main() -> None:

@@ -1,0 +1,38 @@
+"""The demo: the service in this process, and the sensors in processes of their own."""
+
+import math
+import time
+
+from estimator.arrays import Floats
+from estimator.site.site import load_site
+from estimator.threads import blas_threads
+from sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SITE
+from sensor_sim.simulate import simulate
+from sensor_sim.wire.link import connect
+from sensor_sim.world.world import World
+from service.options import Options
+from service.server import running
+
+_PROCESSES = 3
+_SECONDS_BETWEEN_LINES = 1
+
+
+async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> None:
+    site = load_site(DEMO_SITE)
+    world = World(site, DEMO_SCENARIO, seed=0, first_step=site.steps.latest(time.time()))
+
+    def truth(at: float) -> Floats | None:
+        return world.latest.field if world.latest and world.latest.time == at else None
+
+    options = Options(port=port, clock="data")
+    with blas_threads(site):
+        async with running([site], options, truths={site.name: truth}) as server:
+            print(f"Map: {server.url}/", flush=True)
+            print(f"{len(site.sensors)} one-bit sensors in {_PROCESSES} processes. Ctrl-C stops.", flush=True)
+            board, printed = server.sites[site.name].board, -math.inf
+            async with connect(site, server.url, _PROCESSES) as link:
+                async for moment in simulate(link, world, speed=speed, steps=steps, steer=steer):
+                    number = moment.step - world.first_step + 1
+                    if number == steps or time.monotonic() >= printed + _SECONDS_BETWEEN_LINES:
+                        printed, error = time.monotonic(), board.latest.rmse
+                        print(f"step {number:4}  RMSE {error:.2f} {site.settings.field.unit}", flush=True)

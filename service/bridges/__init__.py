@@ -1,0 +1,1 @@
+"""Transports that bring readings in from other systems."""
