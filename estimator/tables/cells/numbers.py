@@ -1,0 +1,97 @@
+"""Numbers with either decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import partial
+
+from estimator.arrays import Floats
+from estimator.site.table_format import TableFormat
+from estimator.tables.cells.bits import BLANKS
+from estimator.tables.reader.column import Column, Faults
+from estimator.tables.reader.table import Table
+from estimator.wording import shown
+
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+"""Such as 1,234: the mark may be a decimal one, or may group thousands."""
+_DEGREES = re.compile(
+    r"""([+-]?)([\d.]+) ?[°O]? ?(?:([\d.]+) ?['′] ?)?(?:([\d.]+) ?(?:"|′′|'') ?)?([NSEW]?)"""
+)
+
+
+def read_numbers(table: Table, column: Column, options: TableFormat) -> tuple[Floats, Faults]:
+    """NaN where a cell is blank or bad."""
+    grouping = _grouping_marks(table, column, options)
+    return column.parse(partial(_parse, grouping=grouping, heading=column.heading.text))
+
+
+def in_decimal_degrees(column: Column) -> Column:
+    """With 48°51'18"N and 3.5 W written as plain numbers."""
+
+    def convert(text: str) -> str:
+        match = _DEGREES.fullmatch(_tidy(text).replace(",", ".").upper()[:40])
+        if not match or not all(_PLAIN.fullmatch(part or "0") for part in match.groups()[1:4]):
+            return text
+        degrees = sum(float(part or 0) / 60**place for place, part in enumerate(match.groups()[1:4]))
+        # With an exponent, 48.855 cannot be taken for thousands.
+        return f"{-degrees if match[1] == '-' or match[5] in ('S', 'W') else degrees:.17e}"
+
+    return Column(column.heading, list(map(convert, column.texts)), column.codes)
+
+
+def _tidy(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")
+
+
+def _decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that some cell can only be using as a decimal one."""
+    found = set()
+    for text in map(_tidy, texts):
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            found.add(grouped[2] or {",": ".", ".": ","}.get(grouped[1], ""))
+        elif _PLAIN.fullmatch(text):
+            found.update(text)
+    return found & {".", ","}
+
+
+def _grouping_marks(table: Table, column: Column, options: TableFormat) -> set[str]:
+    """Which marks group thousands in the cells that could be read either way."""
+    open_cells = {
+        match[1]: code for code, text in enumerate(column.texts) if (match := _EITHER.fullmatch(_tidy(text)))
+    }
+    if table.separator in ("", ","):
+        open_cells.pop(
+            ".", None
+        )  # Workbooks, JSON and comma-separated files write their numbers with a point.
+    if not open_cells:
+        return set()
+    decimal: set[str] = {options.decimal} if options.decimal else _decimal_marks(column.texts)
+    if not decimal:
+        usual = "," if table.separator == ";" else "."
+        others = _decimal_marks(text for other in table.columns for text in other.texts[:1000])
+        decimal = others or {usual}
+        for mark in open_cells.keys() - decimal:
+            if others != {usual}:
+                code = open_cells[mark]
+                reason = (
+                    f'{shown(column.texts[code])} could be read two ways; set [tables] decimal = "." or ","'
+                )
+                raise table.error(column.first_row(code), reason)
+    return open_cells.keys() - decimal
+
+
+def _parse(cell: str, grouping: set[str], heading: str) -> float:
+    text = _tidy(cell)
+    if text.casefold() in BLANKS:
+        return math.nan
+    grouped = _GROUPED.fullmatch(text)
+    if grouped and (grouped[1] in grouping or not _EITHER.fullmatch(text)):
+        text = text.replace(grouped[1], "")
+    if _PLAIN.fullmatch(text) and abs(number := float(text.replace(",", "."))) < 1e100:
+        return number
+    raise ValueError(f"{heading} {shown(cell)} is not a number")

@@ -1,0 +1,170 @@
+"""A table's times as Unix seconds. What one cell leaves open, the rest of its column may settle."""
+
+import math
+import re
+from collections.abc import Callable
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.site.settings import Settings
+from estimator.tables.cells.dates import ORDERS, calendar_days, date_part, parse_stamp, utc_offset
+from estimator.tables.cells.local_time import local_offsets, offsets_at
+from estimator.tables.reader.column import Column, Faults
+from estimator.tables.reader.table import Table
+from estimator.wording import shown
+
+TIME_ROLES = ("time", "date", "am_pm", "zone")
+
+_NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
+_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
+_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?")
+_YEAR_1000, _YEAR_5138 = -3.06e10, 1e11
+"""The span of Unix seconds. A larger number counts in a finer unit."""
+_SPREADSHEET_EPOCH = 25569
+_UNITS = {"s": "s", "sec": "s", "seconds": "s", "ms": "ms"}
+
+
+def parse_time(value: str | float, timezone: str, any_unit: bool = False) -> float:
+    """One time on its own. With `any_unit`, a number may be in milliseconds or finer."""
+    zone = ZoneInfo(timezone)
+    if isinstance(value, str) and not _NUMBER.fullmatch(value := value.strip()):
+        clock, offset = parse_stamp(value, None, zone)
+        if math.isnan(offset):
+            offset, after = offsets_at(clock, zone)
+            if offset != after:
+                raise ValueError(_unclear(value, zone, twice=offset > after))
+        return _in_range(clock - offset, value)
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"time {shown(value)} is neither ISO 8601 text nor Unix seconds")
+    return _unix(str(value), None if any_unit else "s")
+
+
+def time_column(table: Table) -> tuple[Column, list[Column]]:
+    """The column of times, and the columns that it is joined from."""
+    time, date = table.find("time"), table.find("date")
+    if time is None:
+        time = _first(
+            table.columns, lambda text: re.fullmatch(r"\d\d?:\d\d?(:[\d.,]+)?( ?[APap][Mm])?", text)
+        )
+    if date is None and not (
+        time and _first([time], lambda text: _NUMBER.fullmatch(text) or date_part(text))
+    ):
+        date = _first(table.columns, lambda text: not text.isdigit() and calendar_days(date_part(text) or ""))
+    parts = [column for column in (date, time) if column]
+    if not parts:
+        raise table.lacks("time column")
+    if time and _first([time], lambda text: date_part(text) or re.fullmatch(r"\d{9,}([.,]\d*)?", text)):
+        column = time
+    else:
+        column = parts[0].joined(parts[1]) if len(parts) == 2 else parts[0]
+    extras = [extra for extra in (table.find("am_pm"), table.find("zone")) if extra]
+    for extra in extras:
+        if not _first(
+            [column], lambda text: _NUMBER.fullmatch(text) or re.search(r"(Z|:\d\d[+-][\d:]+)$", text)
+        ):
+            column = column.joined(extra)
+    return column, parts + extras
+
+
+def read_times(
+    table: Table, column: Column, settings: Settings, sensor: Ints | None = None
+) -> tuple[Floats, Faults]:
+    """NaN, and a fault, where a cell is bad. `sensor` numbers the series that the rows belong to."""
+    zone, options = ZoneInfo(settings.timezone), settings.tables
+    unit = options.time_unit or _UNITS.get(column.heading.unit)
+    texts = column.texts
+    if unit is None and any(texts) and all(_DIGITS.fullmatch(text) for text in texts if text):
+        texts = [f"{text[:8]} {text[8:]:0<4}" for text in texts]
+    elif unit is None and any(texts) and all(_is_day_number(text) for text in texts if text):
+        reason = (
+            f'time {shown(column[0])} may be a spreadsheet\'s date; set [tables] time_unit = "days" or "s"'
+        )
+        raise table.error(0, reason)
+    order = options.date_order or _date_order(table, column)
+    stated = utc_offset(column.heading.unit, zone)
+
+    stamps, reasons = [], {}
+    for code, text in enumerate(texts):
+        try:
+            stamps.append(_stamp(text, order, unit, zone))
+        except ValueError as error:
+            stamps.append((math.nan, 0))
+            reasons[code] = str(error)
+    clock, offset = np.reshape(stamps, (-1, 2))[column.codes].T
+    faults = column.faults(reasons)
+
+    local = np.flatnonzero(np.isnan(offset))
+    if stated is None or math.isnan(stated):
+        series = np.zeros(len(local), int) if sensor is None else sensor[local]
+        offset[local], setback = local_offsets(clock[local], series, zone)
+        for place in np.flatnonzero(np.isnan(offset[local])):
+            faults[int(local[place])] = _unclear(column[local[place]], zone, twice=setback[place] > 0)
+    else:
+        offset[local] = stated
+    return clock - offset, faults
+
+
+def _stamp(text: str, order: str | None, unit: str | None, zone: ZoneInfo) -> tuple[float, float]:
+    if not _NUMBER.fullmatch(text):
+        clock, offset = parse_stamp(text, order, zone)
+        return _in_range(clock, text), offset
+    if _ROUNDED.fullmatch(text):
+        raise ValueError(f"time {shown(text)} has been rounded by a spreadsheet; export it in full")
+    if unit == "days":
+        # Days saved with five or six decimals are right only to the second.
+        return round(_in_range((float(text.replace(",", ".")) - _SPREADSHEET_EPOCH) * 86400, text)), math.nan
+    return _unix(text, unit), 0
+
+
+def _unix(text: str, unit: str | None) -> float:
+    number = float(text.replace(",", "."))
+    scales = {"s": [1.0], "ms": [1e3]}.get(unit or "", [1.0, 1e3, 1e6, 1e9])
+    return _in_range(number / next((s for s in scales if number / s < _YEAR_5138), 1), text)
+
+
+def _in_range(seconds: float, text: str) -> float:
+    if not _YEAR_1000 < seconds < _YEAR_5138:
+        raise ValueError(f"time {shown(text)} is too far from today; numbers are Unix seconds")
+    return seconds
+
+
+def _is_day_number(text: str) -> bool:
+    """Whether it is a date from 1982 to 2064, as spreadsheets count."""
+    return bool(_NUMBER.fullmatch(text)) and 30_000 < float(text.replace(",", ".")) < 60_000
+
+
+def _date_order(table: Table, column: Column) -> str | None:
+    """The order that fits every date. If several do and they disagree, only the user can say."""
+    dates = {date_part(text): code for code, text in enumerate(column.texts) if not text[:4].isdigit()}
+    readings = {date: days for date in dates if date and (days := calendar_days(date))}
+    fitting = [order for order in ORDERS if all(order in days for days in readings.values())]
+    # Only day-first countries write dates with points.
+    if "dmy" in fitting and all("." in date for date in readings):
+        return "dmy"
+    for date, days in readings.items():
+        if fitting and len({days[order] for order in fitting}) > 1:
+            cause = "could be read more than one way, and no other row settles it"
+        elif not fitting and "dmy" not in days:
+            cause = "is not in the same order as other dates"
+        else:
+            continue
+        choices = " or ".join(f'"{order}"' for order in fitting or ORDERS[:2])
+        row = column.first_row(dates[date])
+        raise table.error(row, f"the date {shown(date)} {cause}; set [tables] date_order = {choices}")
+    return fitting[0]
+
+
+def _first(columns: list[Column], test: Callable[[str], object]) -> Column | None:
+    """The first column in which most of the first few distinct cells pass a test."""
+    for column in columns:
+        sample = [text for text in column.texts[:9] if text]
+        if sample and sum(bool(test(text)) for text in sample) >= len(sample) / 2:
+            return column
+    return None
+
+
+def _unclear(text: str, zone: ZoneInfo, twice: bool) -> str:
+    cause = "occurs twice, as the clocks go back," if twice else "is skipped, as the clocks go forward,"
+    return f"time {shown(text)} {cause} in timezone {zone.key}; give it a UTC offset"

@@ -1,0 +1,110 @@
+"""Tables of named positions."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.errors import InputError
+from estimator.site.settings import Settings
+from estimator.tables.cells.ids import parse_id
+from estimator.tables.cells.numbers import in_decimal_degrees, read_numbers
+from estimator.tables.reader.column import Column
+from estimator.tables.reader.source import Source
+from estimator.tables.reader.table import Table, read_table
+from estimator.wording import shown
+
+POINT_ROLES = ("id", "x", "y", "lon", "lat")
+_METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
+_MAX_ID = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    ids: tuple[str, ...]
+    coordinates: Floats
+    geographic: bool
+    notices: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def read_points(path: Path, settings: Settings) -> Points:
+    table = read_table(Source.load(path), settings.tables, POINT_ROLES, "id,x,y")
+    return parse_points(table, settings)[0]
+
+
+def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
+    """Also gives the table without the rows that are no points: units, totals, notes and repeats."""
+    has_xy, has_lon_lat = (all(map(table.find, pair)) for pair in (("x", "y"), ("lon", "lat")))
+    if not (has_xy or has_lon_lat):
+        raise table.lacks("x and y, or lon and lat, columns")
+    geographic = has_lon_lat and (not has_xy or settings.domain.outline is not None)
+    axes = ("lon", "lat") if geographic else ("x", "y")
+    notices = [f"has both x,y and lon,lat; {','.join(axes)} are used"] if has_xy and has_lon_lat else []
+
+    table, skipped = _point_rows(table, axes)
+    notices += skipped
+    ids = _ids(table)
+    if table.guessed_encoding and (foreign := next((name for name in ids if not name.isascii()), None)):
+        notices.append(f"read as Windows-1252; if {shown(foreign)} looks wrong, set [tables] encoding")
+
+    columns = [in_decimal_degrees(table.need(axis)) if geographic else table.need(axis) for axis in axes]
+    coordinates = np.column_stack([required_numbers(table, column, settings) for column in columns])
+    for axis, column in enumerate(columns):
+        if not geographic and column.heading.unit in _METRES:
+            coordinates[:, axis] *= _METRES[column.heading.unit]
+            notices.append(f"column {shown(column.heading.text)} is converted to metres")
+    if geographic:
+        _check_range(table, ids, coordinates)
+    return Points(ids, coordinates, geographic, notices=tuple(f"{table.name}: {n}" for n in notices)), table
+
+
+def required_numbers(table: Table, column: Column, settings: Settings) -> Floats:
+    numbers, faults = read_numbers(table, column, settings.tables)
+    blank = dict.fromkeys(np.flatnonzero(np.isnan(numbers)).tolist(), f"{column.heading.text} is missing")
+    names = table.need("id")
+    table.refuse({row: f"{reason} for {shown(names[row])}" for row, reason in (blank | faults).items()})
+    return numbers
+
+
+def _point_rows(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
+    names, position = table.need("id"), [table.need(axis) for axis in axes]
+    numbers = [*position, *table.all("threshold")[:1]]
+    other = ~np.any([column.where(re.compile(r"\d").search) for column in numbers], axis=0)
+    other |= names.where(re.compile(r"(?i)(grand )?total:?|sum|average").fullmatch)
+    # A note in a first column that holds numbers.
+    other |= names.equals("") & (np.sum([~column.equals("") for column in table.columns], axis=0) == 1)
+    rows = list(zip(*(column.cells() for column in table.columns), strict=True))
+    notices = [
+        f"row {table.row_numbers[row]} is skipped: {shown(' '.join(filter(None, rows[row])))} is no position"
+        for row in np.flatnonzero(other)[:5]
+    ]
+    if other.sum() > 5:
+        notices.append(f"{other.sum() - 5:,} more rows are skipped")
+    keep = np.zeros(len(rows), bool)
+    keep[list({cells: row for row, cells in reversed(list(enumerate(rows)))}.values())] = True
+    if not (keep & ~other).any():
+        table.refuse({})
+        raise InputError(f"{table.name}: has no row with a position")
+    return table.only(keep & ~other), notices
+
+
+def _ids(table: Table) -> tuple[str, ...]:
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(map(parse_id, table.need("id").cells())):
+        if not 0 < len(name) <= _MAX_ID:
+            raise table.error(row, f"the id must have 1 to {_MAX_ID} characters")
+        if first_row.setdefault(name, row) != row:
+            raise table.error(row, f"id {shown(name)} is also in row {table.row_numbers[first_row[name]]}")
+    return tuple(first_row)
+
+
+def _check_range(table: Table, ids: tuple[str, ...], lon_lat: Floats) -> None:
+    for row in np.flatnonzero((np.abs(lon_lat) > (360, 90)).any(axis=1))[:1].tolist():
+        lon, lat = lon_lat[row]
+        hint = "are lon and lat swapped?" if abs(lon) <= 90 and abs(lat) <= 360 else "for metres, use x and y"
+        raise table.error(row, f"{shown(ids[row])} at lon {lon:g}, lat {lat:g} is not on Earth; {hint}")

@@ -1,0 +1,67 @@
+"""A column of text, in which each distinct cell is parsed once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, Ints
+from estimator.tables.reader.headings import Heading
+
+Faults: TypeAlias = dict[int, str]
+"""By position in a column: why that cell is bad."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: Heading
+    texts: list[str]
+    codes: Ints
+    """By row: its place in `texts`."""
+
+    def __getitem__(self, row: int) -> str:
+        return self.texts[int(self.codes[row])]
+
+    def cells(self) -> list[str]:
+        return [self.texts[code] for code in self.codes.tolist()]
+
+    def first_row(self, code: int) -> int:
+        return int((self.codes == code).argmax())
+
+    def where(self, test: Callable[[str], object]) -> Flags:
+        return np.fromiter(map(bool, map(test, self.texts)), bool)[self.codes]
+
+    def equals(self, text: str) -> Flags:
+        return self.where(text.__eq__) if text in self.texts else np.zeros(len(self.codes), bool)
+
+    def only(self, rows: Flags) -> "Column":
+        if rows.all():
+            return self
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(self.heading, [self.texts[code] for code in used.tolist()], codes)
+
+    def joined(self, other: "Column") -> "Column":
+        """Each cell, then a space, then the other column's."""
+        size = max(1, len(other.texts))
+        pairs, codes = np.unique(self.codes.astype(np.int64) * size + other.codes, return_inverse=True)
+        texts = [f"{self.texts[pair // size]} {other.texts[pair % size]}".strip() for pair in pairs.tolist()]
+        return Column(other.heading if other.heading.unit else self.heading, texts, codes)
+
+    def parse(self, parse: Callable[[str], float]) -> tuple[Floats, Faults]:
+        """A number per row; NaN, and a fault, where `parse` raises ValueError."""
+        values, reasons = [], {}
+        for code, text in enumerate(self.texts):
+            try:
+                values.append(parse(text))
+            except ValueError as error:
+                values.append(np.nan)
+                reasons[code] = str(error)
+        return np.array(values, np.float64)[self.codes], self.faults(reasons)
+
+    def faults(self, reasons: dict[int, str]) -> Faults:
+        """Reasons by distinct text, spread over the rows."""
+        rows = np.flatnonzero(np.isin(self.codes, list(reasons)))
+        return {
+            row: reasons[code] for row, code in zip(rows.tolist(), self.codes[rows].tolist(), strict=True)
+        }

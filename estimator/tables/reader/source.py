@@ -1,0 +1,78 @@
+"""A file's bytes, unpacked within limits, and their encoding."""
+
+import codecs
+import gzip
+import io
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from estimator.errors import InputError
+
+FILE_LIMIT = 1 << 30
+UPLOAD_LIMIT = 32 << 20
+_MOST_PACKED = 500
+"""No table of readings packs tighter than this. A bomb packs about twice as tight."""
+
+FALLBACK_ENCODING = "cp1252"
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    content: bytes
+    limit: int
+    """The most bytes that it may unpack to."""
+
+    @classmethod
+    def load(cls, given: Path | bytes, name: str = "table") -> "Source":
+        name, limit = (name, UPLOAD_LIMIT) if isinstance(given, bytes) else (str(given), FILE_LIMIT)
+        try:
+            with io.BytesIO(given) if isinstance(given, bytes) else given.open("rb") as file:
+                content = _read_within(file, limit, name)
+            if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+                limit = min(limit, max(UPLOAD_LIMIT, _MOST_PACKED * len(content)))
+            if content.startswith(b"\x1f\x8b"):
+                content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), limit, name)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise InputError(f"{name}: the gzip file is damaged") from None
+        except OSError as error:
+            raise InputError(f"{name}: {error.strerror}") from None
+        return cls(name, content, limit)
+
+    def encoding(self, fallback: str | None = None) -> str:
+        """What the bytes show. Only text that is not Unicode needs the fallback."""
+        start = self.content[:64]
+        found = [encoding for mark, encoding in _MARKS.items() if start.startswith(mark)]
+        if not found and start.count(0) > len(start) / 4:
+            found = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+        for encoding in found[:1] or ["utf-8", fallback or FALLBACK_ENCODING]:
+            try:
+                if "\0" not in self.content.decode(encoding):
+                    return encoding
+            except UnicodeError:
+                continue
+        raise InputError(
+            f"{self.name}: not text in a known encoding; save it as UTF-8, or set [tables] encoding"
+        )
+
+
+def too_large(name: str, limit: int) -> InputError:
+    return InputError(f"{name}: holds more than the limit of {limit >> 20:,} MB")
+
+
+def _read_within(file: io.BufferedIOBase, limit: int, name: str) -> bytes:
+    blocks, size = [], 0
+    while block := file.read(1 << 22):
+        blocks.append(block)
+        size += len(block)
+        if size > limit:
+            raise too_large(name, limit)
+    return b"".join(blocks)
