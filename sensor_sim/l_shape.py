@@ -23,7 +23,7 @@ SETTINGS = read_settings(DEMO_SITE).changed(domain={"mesh_size": 0.33}, field={"
 SCENARIOS = {
     "nominal": Scenario(initial=0),
     "slow": Scenario(initial=0, diffusivity_factor=0.5),
-    "leak": Scenario(initial=0, leak=Leak(0.08, at=(0.7, 2.0), start=300)),
+    "leak": Scenario(initial=0, leak=Leak(0.08, at=(0.7, 1.96), start=300)),
 }
 
 

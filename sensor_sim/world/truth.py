@@ -14,7 +14,8 @@ from sensor_sim.world.scenario import Leak, Scenario
 _SMALL_MESH = 1000
 _SUBSTEPS = 10
 _WAVES = 32
-_WAVE_SIZE = 0.6
+_SWING, _WAVE_SIZE = 1.5, 0.6
+"""In spreads. The thresholds span about four, so the field crosses most of them."""
 _WAVE_PERIOD = 120
 """In steps."""
 
@@ -73,5 +74,5 @@ class Truth:
         frequencies = rng.normal(0, 2 * np.pi / _WAVE_PERIOD, _WAVES)
         for step in count():
             waves = np.cos(phases + frequencies * step).sum(axis=1) * np.sqrt(2 / _WAVES)
-            level = self._initial + scales.initial_sd * np.sin(2 * np.pi * step / _WAVE_PERIOD)
+            level = self._initial + _SWING * scales.spread * np.sin(2 * np.pi * step / _WAVE_PERIOD)
             yield level + _WAVE_SIZE * scales.spread * waves

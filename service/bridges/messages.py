@@ -84,12 +84,15 @@ class Decoder:
         return [reading]
 
     def _reading(self, source: _Source, names: dict[str, str], payload: bytes) -> Heard | None:
-        settings, content = source.settings, _content(payload)
+        settings = source.settings
+        content = _content(payload)
         name = PLACEHOLDER.sub(lambda key: str(names.get(key[1]) or _need(content, key[1])), settings.sensor)
         if (row := self._sensors.rows.get(name)) is None:
             if settings.value and _find(content, settings.value) is None:
                 return None  # another kind of device on the same topics
             raise ValueError(f"unknown sensor {name!r:.80}")
+        if content is None:
+            raise ValueError(f"the payload is null, or over {MAX_PAYLOAD} bytes")
         source.seen[row] = names
         value = parse_bit(_need(content, settings.value) if settings.value else content)
         time = parse_time(_need(content, settings.time), self._timezone) if settings.time else nan
@@ -115,9 +118,9 @@ class Decoder:
 
 
 def _content(payload: bytes) -> Any:
-    """A payload as JSON, or else as text."""
+    """A payload as JSON, or else as text. None if it is too large."""
     if len(payload) > MAX_PAYLOAD:
-        raise ValueError(f"the payload is over {MAX_PAYLOAD} bytes")
+        return None
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError:

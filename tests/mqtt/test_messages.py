@@ -1,0 +1,165 @@
+import json
+import math
+import tomllib
+from datetime import datetime
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from estimator.errors import InputError
+from estimator.readings import MISSING
+from estimator.site.settings import parse_settings
+from estimator.tables import SensorTable
+from service.bridges.messages import MAX_PAYLOAD, Decoder
+from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
+
+NOON = datetime.fromisoformat("2026-03-01T12:00:00Z").timestamp()
+
+
+def settings_of(entries, reports="periodic", host="broker"):
+    text = f'step = 10\n[sensors]\nfile = "s.csv"\nreports = "{reports}"\n[mqtt]\nhost = "{host}"\n{entries}'
+    return parse_settings(tomllib.loads(text), "site.toml")
+
+
+class Listener:
+    def __init__(self, entries, *ids, reports="periodic"):
+        settings = settings_of(entries, reports)
+        table = SensorTable.of(ids, np.zeros((len(ids), 2)), np.zeros(len(ids)), settings.sensors)
+        self.ids, self.complaints = ids, []
+        self.decoder = Decoder(settings.mqtt, table, "Europe/Paris", lambda *it: self.complaints.append(it))
+
+    def __call__(self, topic, payload, retained=False):
+        """Each reading as (id, value), and its time and threshold if it has them."""
+        raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        return [
+            (self.ids[row], value, *(extra for extra in (time, threshold) if not math.isnan(extra)))
+            for row, time, value, threshold in self.decoder.decode(topic, raw, retained)
+        ]
+
+
+def test_times_with_no_zone_and_with_nanoseconds():
+    hear = Listener(TASMOTA + THINGS_STACK + CHIRPSTACK, "a", "0004a30b001c0530")
+    assert hear("tele/a/SENSOR", {"Time": "2026-03-01T13:00:00", "Switch1": "ON"}) == [("a", 1, NOON)]
+    uplink = {
+        "end_device_ids": {"device_id": "a"},
+        "received_at": "2026-03-01T12:00:00.250000001Z",
+        "uplink_message": {"decoded_payload": {"wet": False}},
+    }
+    assert hear("v3/app@ttn/devices/a/up", uplink) == [("a", 0, NOON + 0.25)]
+    event = {"deviceInfo": {"devEui": "0004a30b001c0530"}, "time": "2026-03-01T12:00:00+00:00"}
+    assert hear("application/1/device/x/event/up", event | {"object": {"wet": 1.0}}) == [
+        (hear.ids[1], 1, NOON)
+    ]
+    assert not hear.complaints
+
+
+def test_names_with_slashes_and_spaces_among_other_devices():
+    hear = Listener(ZIGBEE, "hall", "first floor/hall")
+    assert {"zigbee2mqtt/+", "zigbee2mqtt/+/+", "zigbee2mqtt/+/+/availability"} <= set(hear.decoder.filters)
+    assert hear("zigbee2mqtt/first floor/hall", {"occupancy": True}) == [("first floor/hall", 1)]
+    assert hear("zigbee2mqtt/hall/availability", {"state": "offline"}) == [("hall", MISSING)]
+    assert hear("zigbee2mqtt/bridge/state", {"state": "offline"}) == [("first floor/hall", MISSING)]
+    assert hear("zigbee2mqtt/lamp", {"state": "ON"}) == []
+    assert hear("zigbee2mqtt/bridge/devices", [{"padding": "x" * MAX_PAYLOAD}]) == []
+    assert not hear.complaints
+
+
+def test_a_device_takes_only_its_own_sensors_offline():
+    hear = Listener(ESPHOME, "shed-a", "shed-b", "shed-2-a", reports="change")
+    for node, name in [("shed", "a"), ("shed", "b"), ("shed-2", "a")]:
+        assert hear(f"{node}/binary_sensor/{name}/state", b"OFF") == [(f"{node}-{name}", 0)]
+    assert hear("shed/status", b"offline") == [("shed-a", MISSING), ("shed-b", MISSING)]
+    assert hear("homeassistant/status", b"starting") == hear.complaints == []
+
+
+@pytest.mark.parametrize(
+    ("reports", "between", "expected"),
+    [
+        ("change", None, [("n-a", 1)]),
+        ("change", ("n/status", b"offline"), []),
+        ("change", ("n/binary_sensor/a/state", b"OFF"), []),
+        ("periodic", None, []),
+    ],
+)
+def test_a_retained_bit_counts_only_as_the_state_of_a_device_that_is_online(reports, between, expected):
+    hear = Listener(ESPHOME, "n-a", reports=reports)
+    assert hear("n/binary_sensor/a/state", b"ON", retained=True) == []
+    if between:
+        hear(*between)
+    assert hear("n/status", b"online", retained=True) == expected
+    assert hear("n/status", b"online") == []
+
+
+def test_a_retained_message_keeps_its_own_time():
+    payload = {"Time": "2026-03-01T13:00:00", "Switch1": "OFF"}
+    assert Listener(TASMOTA, "a")("tele/a/SENSOR", payload, retained=True) == [("a", 0, NOON)]
+
+
+def test_array_paths_thresholds_and_part_of_a_level():
+    hear = Listener('[[mqtt.subscribe]]\ntopic = "a.b/node-{id}"\nvalue = "in.1"\nthreshold = "at"', "007")
+    assert hear.decoder.filters == ["a.b/+"]
+    assert hear("a.b/node-007", {"in": [0, 1], "at": "21.5"}) == [("007", 1, 21.5)]
+    assert hear("axb/node-007", {"in": [0, 1], "at": 1}) == hear("a.b/node-007", b"") == hear.complaints == []
+    assert hear("a.b/node-007", {"in": [0, 1], "at": "nan"}) == []
+    assert "threshold" in hear.complaints[0][1]
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "reason"),
+    [
+        ("tele/a/SENSOR", {"Time": NOON, "Switch1": "TOGGLE"}, "TOGGLE"),
+        ("tele/a/SENSOR", {"Time": NOON, "Switch2": "ON"}, "no value at 'Switch1'"),
+        ("tele/a/SENSOR", {"Switch1": "ON"}, "no value at 'Time'"),
+        ("tele/a/SENSOR", {"Time": "soon", "Switch1": "ON"}, "soon"),
+        ("tele/a/SENSOR", b" " * (MAX_PAYLOAD + 1), "over"),
+        ("tele/b/SENSOR", {"Time": NOON, "Switch1": "ON"}, "unknown sensor 'b'"),
+        ("tele/a/LWT", b"maybe", "online or offline"),
+    ],
+    ids=range(7),
+)
+def test_what_cannot_be_used_is_reported(topic, payload, reason):
+    hear = Listener(TASMOTA, "a")
+    assert hear(topic, payload) == []
+    [(where, why)] = hear.complaints
+    assert where == topic
+    assert reason in why
+
+
+_ANY = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.integers() | st.text(), st.lists, max_leaves=3
+)
+
+
+@given(st.binary(min_size=1) | _ANY | st.fixed_dictionaries({"Time": _ANY, "Switch1": st.just(1) | _ANY}))
+def test_any_payload_gives_a_reading_or_a_complaint(payload):
+    hear = Listener(TASMOTA + ESPHOME, "a", "n-a")
+    heard = hear("tele/a/SENSOR", payload) + hear("n/binary_sensor/a/state", payload)
+    assert len(heard) + len(hear.complaints) == 2
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ("", "mqtt.subscribe: is required"),
+        ('[[mqtt.subscribe]]\ntopic = "a/#"', "not a topic pattern"),
+        ('[[mqtt.subscribe]]\ntopic = "a/+"', "nothing names the sensor"),
+        ('[[mqtt.subscribe]]\ntopic = "{id}/{id}"', "twice"),
+        ('[[mqtt.subscribe]]\ntopic = "{id}"\ntime = "t"', "value must be"),
+        ('[[mqtt.subscribe]]\ntopic = "{id}"\navailability = "{node}/up"', "topic lacks"),
+        (f'ca_file = "ca.pem"\n{TASMOTA}', "tls = true"),
+        (f'publish_thresholds = "set/{{id}}"\n{TASMOTA}', "which threshold it used"),
+        (f'publish_thresholds = "set"\n{TASMOTA}', "must hold {id}"),
+    ],
+    ids=range(9),
+)
+def test_mistakes_in_the_section(entries, message):
+    with pytest.raises(InputError) as raised:
+        settings_of(entries)
+    assert message in str(raised.value)
+
+
+def test_a_url_is_not_a_host():
+    with pytest.raises(InputError, match="bare name"):
+        settings_of(TASMOTA, host="mqtt://broker:1883")
