@@ -57,7 +57,7 @@ class Bridge:
             await asyncio.sleep(pause := min(2 * pause, _LONGEST_PAUSE))
 
     async def _listen(self, client: aiomqtt.Client) -> None:
-        decoder = Decoder(self._mqtt, self._site.sensors, self._site.settings.timezone, self._complain)
+        decoder = Decoder(self._mqtt, self._site.sensors, self._site.settings.timezone, self._unusable)
         async with asyncio.TaskGroup() as group:
             group.create_task(self._subscribe(client, decoder.filters))
             async for message in client.messages:
@@ -73,11 +73,12 @@ class Bridge:
 
     def _queue(self, heard: Heard) -> None:
         # Dated now, since it may wait for a store that is away.
-        if math.isnan(heard.time) and self._live.clock == "wall":
+        if math.isnan(heard.time) and self._live.options.clock == "wall":
             heard = heard._replace(time=time.time())
         try:
             self._backlog.put_nowait(heard)
         except asyncio.QueueFull:
+            self._live.metrics.count("unavailable", 1)
             self._complain(self._mqtt.host, f"{_BACKLOG} readings wait for the store; newer ones are lost")
 
     async def _deliver(self) -> None:
@@ -95,11 +96,15 @@ class Bridge:
 
     async def _publish_thresholds(self, client: aiomqtt.Client, pattern: str) -> None:
         published: dict[str, str] = {}
-        async for publication in self._live.board.follow():
+        async for publication in self._live.board.follow(depth=1):
             for name, level in zip(self._site.sensors.ids, publication.snapshot.next_threshold, strict=True):
                 if published.get(name) != (payload := f"{level:.7g}"):
                     await client.publish(pattern.replace("{id}", name), payload, retain=True)
                     published[name] = payload
+
+    def _unusable(self, topic: str, reason: str) -> None:
+        self._live.metrics.count("invalid", 1)
+        self._complain(topic, reason)
 
     def _complain(self, subject: str, reason: str) -> None:
         """Says each thing once a minute, and only so many things, so that a flood cannot fill the log."""

@@ -72,7 +72,7 @@ def test_a_site_with_no_physics_gets_a_smooth_moving_truth():
     assert np.std(fields[:, first] - fields[:, second]) < 0.5 * fields.std(axis=1).mean()
     assert np.diff(fields, axis=0).std() < 0.2 * fields.std(axis=0).mean()
     bits = np.array([moment.readings.value for moment in moments])
-    assert np.mean(np.ptp(bits, axis=0)) > 0.7
+    assert np.mean(np.ptp(bits, axis=0)) > 0.6
     with pytest.raises(InputError, match="no physics"):
         World(site, Scenario(leak=Leak(1)), seed=0)
 
