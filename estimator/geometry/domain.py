@@ -1,6 +1,6 @@
 """The meshed domain of a site, with its sensors and boundaries placed on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,57 +9,94 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
+from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Floats, Ints
 from estimator.errors import InputError
+from estimator.geometry.boundaries import boundary_lines, find_edges, line_ends
 from estimator.geometry.mesh import Mesh
-from estimator.geometry.mesher import triangulate
+from estimator.geometry.mesher import size_for, triangulate
 from estimator.geometry.projection import Projection
+from estimator.geometry.region import read_region
+from estimator.geometry.shapes import extent, without_islets
+from estimator.geometry.snapping import SNAP_SHARE, nearest_within, snapped
 from estimator.site.settings import Settings
-from estimator.tables import SensorTable
+from estimator.tables import Points
+from estimator.wording import counted, shown
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     projection: Projection
     mesh: Mesh
+    shape: BaseGeometry
+    """In metres, with the detail that the mesh leaves out."""
+    mesh_size: float
+    snap_distance: float
     sensor_xy: Floats
+    """On the mesh."""
     boundary_edges: tuple[Ints, ...]
+    """Node pairs, for each `[[boundary]]`."""
     notices: tuple[str, ...]
 
     @cached_property
     def coordinates(self) -> Floats:
+        """The nodes, in the user's coordinates."""
         return self.projection.to_coordinates(self.mesh.nodes)
 
     def weights(self, coordinates: ArrayLike, names: Sequence[str] | None = None) -> csr_array:
-        weights, inside = self.mesh.locate(self.projection.to_xy(coordinates))
-        if not inside.all():
-            raise InputError(f"point {names[int(inside.argmin())] if names else ''} is outside the domain")
-        return weights
+        """(points, nodes): interpolates a nodal field. A point outside is an error."""
+        xy = self.projection.to_xy(coordinates)
+        # The slack is for coordinates that were rounded, or lie on a parallel that the shape has as chords.
+        slack = self.mesh_size / 500
+        weights, inside = self.mesh.locate(xy, slack)
+        if inside.all():
+            return weights
+        for row in np.flatnonzero(~inside & (nearest_within(self.shape, xy)[1] > slack))[:1].tolist():
+            x, y = np.reshape(coordinates, (-1, 2))[row]
+            raise InputError(
+                f"{shown(names[row]) if names else 'the point'} at ({x:.9g}, {y:.9g}) is outside the domain"
+            )
+        return self.mesh.locate(xy, np.inf)[0]
+
+    def snap(self, points: Points, noun: str = "point") -> tuple[csr_array, tuple[str, ...]]:
+        """Weights and notices. Like a sensor, a point just outside is moved to the edge."""
+        xy, notices = snapped(points, noun, self.shape, self.projection, self.snap_distance)
+        return self.mesh.locate(xy, np.inf)[0], (*points.notices, *notices)
 
     def refined(self, times: int = 1) -> "Domain":
         if times == 0:
             return self
-        halves = tuple(
-            np.column_stack(
-                [edges[:, 0], np.repeat(self.mesh.midpoints(edges), 2).reshape(-1, 2), edges[:, 1]]
-            ).reshape(-1, 2)
-            for edges in self.boundary_edges
-        )
+        halves = tuple(map(self.mesh.halves, self.boundary_edges))
         return replace(self, mesh=self.mesh.refined(), boundary_edges=halves).refined(times - 1)
 
 
-def build_domain(settings: Settings, folder: Path, sensors: SensorTable) -> Domain:
-    projection = Projection.around(sensors.coordinates) if sensors.geographic else Projection()
-    xy = projection.to_xy(sensors.coordinates)
-    if settings.domain.polygon:
-        shape = shapely.Polygon(projection.to_xy(settings.domain.polygon))
+def build_domain(settings: Settings, folder: Path, sensors: Points) -> Domain:
+    given = settings.domain
+    projection, shape, mesh, groups, notices = read_region(given, folder, sensors)
+    reach = given.snap_distance
+    if reach is None:
+        reach = SNAP_SHARE * extent(shapely.get_coordinates(shape))
+    xy, moved = snapped(sensors, "sensor", shape, projection, reach)
+    lines = boundary_lines(settings.boundary, projection)
+    if mesh is None:
+        size = given.mesh_size or size_for(shape, min(max(1200, 8 * len(sensors)), 100_000))
+        sources = projection.to_xy([source.at for source in settings.source])
+        anchors = np.vstack([xy, sources[np.isfinite(sources).all(axis=1)]])
+        shape, dropped = without_islets(shape, size, anchors)
+        mesh = triangulate(shape, size, anchors, marks=line_ends(lines))
+        notices += dropped
     else:
-        extent = np.ptp(xy, axis=0).max()
-        if extent == 0:
-            raise InputError("the sensors are all at one point: set [domain] polygon")
-        shape = shapely.MultiPoint(xy).convex_hull.buffer(extent / 3).simplify(extent / 300)
-    size = settings.domain.mesh_size or float(np.sqrt(shape.area / 0.866 / max(1200, 8 * len(xy))))
-    mesh = triangulate(shape, size)
-    edges = tuple(mesh.edges_along(projection.to_xy(b.line or [])) for b in settings.boundary)
-    return Domain(projection, mesh, xy, edges, ())
+        size = mesh.size
+    edges, partial = find_edges(settings.boundary, lines, mesh, groups)
+    weights, _ = mesh.locate(xy, np.inf)
+    xy = np.where(mesh.locate(xy)[1][:, None], xy, weights @ mesh.nodes)
+    notices = [*sensors.notices, *notices, *moved, *partial, *_unwatched(mesh, weights)]
+    return Domain(projection, mesh, shape, size, reach, xy, edges, tuple(notices))
+
+
+def _unwatched(mesh: Mesh, sensor_weights: csr_array) -> Iterator[str]:
+    empty = np.setdiff1d(mesh.parts, mesh.parts[sensor_weights.indices])
+    if len(empty):
+        share = mesh.areas[np.isin(mesh.parts[mesh.triangles[:, 0]], empty)].sum() / mesh.areas.sum()
+        yield f"no sensor informs {counted(len(empty), 'separate part')} of the domain ({share:.2%} of the area)"

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Flags, Floats, Ints
 
-ROUNDING = 1e-6
+_ROUNDING = 1e-6
 """As a share of the mesh size: a distance this small is no distance."""
 
 
@@ -43,14 +44,20 @@ class Mesh:
 
     @cached_property
     def outline(self) -> BaseGeometry:
-        return shapely.build_area(shapely.multilinestrings(self.nodes[self.boundary_edges]))
+        rim = shapely.multilinestrings(self.nodes[self.boundary_edges])
+        faces = shapely.get_parts(shapely.polygonize([shapely.node(rim)]))
+        solid = self.locate(shapely.get_coordinates(shapely.point_on_surface(faces)))[1]
+        return shapely.union_all(faces[solid])
 
-    def edges_along(self, line_xy: ArrayLike, tolerance: float = 0.0) -> Ints:
-        """The boundary edges whose ends and middle all lie on a line."""
-        line = shapely.LineString(np.asarray(line_xy))
-        a, b = self.nodes[self.boundary_edges.T]
-        points = shapely.points(np.stack([a, (a + b) / 2, b]))
-        return self.boundary_edges[shapely.dwithin(line, points, self._slack(tolerance)).all(axis=0)]
+    @cached_property
+    def parts(self) -> Ints:
+        """By node: the number of the connected part that it is in."""
+        links = coo_array((np.ones(len(self._sides)), tuple(self._sides.T)), shape=(len(self.nodes),) * 2)
+        return connected_components(links, directed=False)[1]
+
+    def length(self, edges: Ints) -> float:
+        start, end = self.nodes[edges.T]
+        return float(np.hypot(*(end - start).T).sum())
 
     def locate(self, xy: ArrayLike, tolerance: float = 0.0) -> tuple[csr_array, Flags]:
         """Weights that interpolate nodal values at each point, and whether it is within `tolerance`.
@@ -60,7 +67,7 @@ class Mesh:
         xy = np.asarray(xy, np.float64).reshape(-1, 2)
         rows = np.flatnonzero(np.abs(xy).max(axis=1) < 1e100)
         points = shapely.points(xy[rows])
-        found, cells = self._tree.query_nearest(points, self._slack(tolerance), all_matches=False)
+        found, cells = self._cells_near(points, tolerance)
         links = shapely.shortest_line(self._tree.geometries[cells], points[found])
         a, b, c = self.nodes[self.triangles[cells].T] - shapely.get_coordinates(links)[::2]
         shares = np.column_stack([cross(b, c), cross(c, a), cross(a, b)]).clip(min=0)
@@ -76,16 +83,30 @@ class Mesh:
         ends = np.divmod(self._edge_keys, len(self.nodes))
         nodes = np.vstack([self.nodes, (self.nodes[ends[0]] + self.nodes[ends[1]]) / 2])
         a, b, c = self.triangles.T
-        ab, bc, ca = self.midpoints(self._sides).reshape(-1, 3).T
+        ab, bc, ca = self._midpoints(self._sides).reshape(-1, 3).T
         triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
         return Mesh(nodes, np.ascontiguousarray(triangles)).refined(times - 1)
 
-    def midpoints(self, edges: Ints) -> Ints:
-        """The node that `refined` puts in the middle of each edge."""
-        return len(self.nodes) + np.searchsorted(self._edge_keys, self._keys(edges))
+    def halves(self, edges: Ints) -> Ints:
+        """What some edges become in `refined()`."""
+        middle = self._midpoints(edges)
+        return np.column_stack([edges[:, 0], middle, middle, edges[:, 1]]).reshape(-1, 2)
 
     def has_edges(self, edges: Ints) -> Flags:
         return np.isin(self._keys(edges), self._edge_keys)
+
+    def _cells_near(self, points: NDArray[np.object_], tolerance: float) -> tuple[Ints, Ints]:
+        """The points that have a triangle within the tolerance, and the nearest for each."""
+        # Searching for the nearest is ten times slower, so it is left for the points outside.
+        hit, cells = self._tree.query(points, "dwithin", _ROUNDING * self.size)
+        hit, first = np.unique(hit, return_index=True)
+        rest = np.setdiff1d(np.arange(len(points) if tolerance else 0), hit)
+        limit = tolerance if 0 < tolerance < np.inf else None
+        near, others = self._tree.query_nearest(points[rest], limit, all_matches=False)
+        return np.concatenate([hit, rest[near]]), np.concatenate([cells[first], others])
+
+    def _midpoints(self, edges: Ints) -> Ints:
+        return len(self.nodes) + np.searchsorted(self._edge_keys, self._keys(edges))
 
     @property
     def _sides(self) -> Ints:
@@ -100,9 +121,6 @@ class Mesh:
         a, b = edges.T.astype(np.int64)
         keys: Ints = np.minimum(a, b) * len(self.nodes) + np.maximum(a, b)
         return keys
-
-    def _slack(self, tolerance: float) -> float:
-        return max(tolerance, ROUNDING * self.size)
 
     @cached_property
     def _tree(self) -> shapely.STRtree:

@@ -5,9 +5,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
+from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Floats
+from estimator.errors import InputError
 
 if TYPE_CHECKING:
     from pyproj import Proj
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Projection:
-    """Azimuthal equidistant about `centre` (lon, lat), with x east and y north. With no centre, the identity."""
+    """Azimuthal equidistant about `centre` (lon, lat), x east and y north. With no centre, the identity."""
 
     centre: tuple[float, float] | None = None
 
@@ -36,17 +39,31 @@ class Projection:
         return self._convert(coordinates, inverse=False)
 
     def to_coordinates(self, xy: ArrayLike) -> Floats:
-        """Longitudes run on past ±180° where the site crosses the antimeridian, so that shapes stay whole."""
-        coordinates = self._convert(xy, inverse=True)
+        return self.unwrapped(self._convert(xy, inverse=True))
+
+    def unwrapped(self, coordinates: ArrayLike) -> Floats:
+        """With longitudes that run on past ±180° where the site crosses it, so that shapes stay whole."""
+        pairs = np.array(coordinates, np.float64).reshape(-1, 2)
         if self.centre is not None:
-            coordinates[:, 0] -= 360 * np.round((coordinates[:, 0] - self.centre[0]) / 360)
-        return coordinates
+            pairs[:, 0] -= 360 * np.round((pairs[:, 0] - self.centre[0]) / 360)
+        return pairs
+
+    def shape_to_xy(self, shape: BaseGeometry) -> BaseGeometry:
+        """Edges that are straight in lon,lat become curves, so they are cut short first."""
+        if self.centre is None:
+            return shape
+        return shapely.transform(shapely.segmentize(shape, 0.05), self.to_xy)
+
+    def check(self, coordinates: ArrayLike, name: str) -> None:
+        pairs = np.reshape(coordinates, (-1, 2))
+        for x, y in pairs[~(np.abs(pairs) <= (360, 90)).all(axis=1)][:1] if self.geographic else ():
+            raise InputError(f"{name}: ({x:.9g}, {y:.9g}) is not lon,lat, as the sensors are")
 
     def _convert(self, points: ArrayLike, inverse: bool) -> Floats:
         pairs = np.asarray(points, np.float64).reshape(-1, 2)
         if self._proj is None:
             return pairs
-        return np.column_stack(self._proj(*pairs.T.tolist(), inverse=inverse))
+        return np.column_stack(self._proj(*pairs.T.tolist(), inverse=inverse)).astype(np.float64)
 
     @cached_property
     def _proj(self) -> "Proj | None":

@@ -1,0 +1,1 @@
+"""Readers of outline and mesh files."""

@@ -1,0 +1,71 @@
+"""What `[domain]` describes: a polygon, an outline file, a mesh file, or nothing."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from estimator.arrays import Floats, Ints
+from estimator.errors import InputError
+from estimator.geometry import shapes
+from estimator.geometry.formats.geojson import read_polygons
+from estimator.geometry.formats.gmsh import read_gmsh
+from estimator.geometry.mesh import Mesh
+from estimator.geometry.projection import Projection
+from estimator.geometry.snapping import stray_notices
+from estimator.site.settings import DomainSettings
+from estimator.tables import Points
+
+_WIDEST = 6e6
+"""Metres from the centre, where the projection stretches lengths by a sixth."""
+
+
+class Region(NamedTuple):
+    projection: Projection
+    shape: BaseGeometry
+    mesh: Mesh | None
+    groups: dict[str, Ints]
+    notices: list[str]
+
+
+def read_region(given: DomainSettings, folder: Path, sensors: Points) -> Region:
+    """The sensors decide whether its coordinates are metres or lon,lat."""
+
+    def projection_for(coordinates: Floats, name: str) -> Projection:
+        if not sensors.geographic:
+            return Projection()
+        projection = Projection.around(coordinates)
+        projection.check(coordinates, name)
+        if np.hypot(*projection.to_xy(coordinates).T).max() > _WIDEST:
+            raise InputError(f"{name}: spans too much of the Earth for a flat map")
+        return projection
+
+    mesh, groups, notices = None, {}, list[str]()
+    if given.mesh is not None:
+        drawn, groups = read_gmsh(folder / given.mesh)
+        projection = projection_for(drawn.nodes, given.mesh)
+        mesh = Mesh(projection.to_xy(drawn.nodes), drawn.triangles)
+        shape = mesh.outline
+        notices = ["domain.mesh_size is not used with a mesh file"] if given.mesh_size else []
+    elif given.outline is not None:
+        polygons, unused = read_polygons(folder / given.outline, sensors.geographic)
+        projection = projection_for(shapely.get_coordinates(polygons), given.outline)
+        shape, mended = shapes.from_polygons(polygons, projection, given.outline)
+        notices = unused + mended
+    elif given.polygon is not None:
+        projection = projection_for(np.array(given.polygon), "domain.polygon")
+        shape = shapes.from_corners(given.polygon, projection)
+    else:
+        notices = stray_notices(sensors)
+        projection = projection_for(sensors.coordinates, "the sensor table")
+        shape = shapes.around_sensors(projection.to_xy(sensors.coordinates))
+    if not sensors.geographic and _look_like_degrees(sensors.coordinates):
+        notices.append("x and y are taken as metres; if they are degrees, name the columns lon and lat")
+    return Region(projection, shape, mesh, groups, notices)
+
+
+def _look_like_degrees(xy: Floats) -> bool:
+    """A small cluster, far from the origin but within the range of lon,lat."""
+    return bool((np.abs(xy) <= (180, 90)).all() and 0 < 8 * shapes.extent(xy) < np.abs(xy).max())
