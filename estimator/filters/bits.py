@@ -35,7 +35,9 @@ class Bits:
     noise: Noise
 
     def __getitem__(self, index: Any) -> "Bits":
-        sd, kind = (np.broadcast_to(part, self.sign.shape)[index] for part in (self.noise.sd, self.noise.kind))
+        sd, kind = (
+            np.broadcast_to(part, self.sign.shape)[index] for part in (self.noise.sd, self.noise.kind)
+        )
         return Bits(self.sign[index], self.threshold[index], Noise(sd, kind, self.noise.families))
 
     def without(self, dropped: Flags) -> "Bits":
@@ -47,7 +49,9 @@ class Bits:
 
     def cost(self, values: Floats) -> Floats:
         """−ln P(bit | value)"""
-        (cost,) = self._by_family(lambda family, margin, above: [family.cost(margin, above)], self.margin(values))
+        (cost,) = self._by_family(
+            lambda family, margin, above: [family.cost(margin, above)], self.margin(values)
+        )
         return np.where(self.sign == 0, 0.0, cost)
 
     def derivatives(self, values: Floats, softness: float = 0.0) -> tuple[Floats, Floats]:
@@ -74,10 +78,14 @@ class Bits:
 
     def trespass(self, values: Floats) -> Floats:
         """How far each value lies in the region where its bit is impossible, in noise sds."""
-        (depth,) = self._by_family(lambda family, margin, above: [family.wall(above) - margin], self.margin(values))
+        (depth,) = self._by_family(
+            lambda family, margin, above: [family.wall(above) - margin], self.margin(values)
+        )
         return np.maximum(depth, 0)
 
-    def _by_family(self, work: Callable[..., Sequence[Floats]], margin: Floats, *more: Floats) -> Sequence[Floats]:
+    def _by_family(
+        self, work: Callable[..., Sequence[Floats]], margin: Floats, *more: Floats
+    ) -> Sequence[Floats]:
         above = self.sign > 0
         if len(self.noise.families) == 1:
             return work(self.noise.families[0], margin, above, *more)

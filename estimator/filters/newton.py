@@ -42,7 +42,13 @@ class Optimum:
 
 
 def most_probable(
-    bits: Bits, prior_mean: Floats, solve: Solve, start: Pseudo, *, separable: bool = False, tolerance: float = 1e-4
+    bits: Bits,
+    prior_mean: Floats,
+    solve: Solve,
+    start: Pseudo,
+    *,
+    separable: bool = False,
+    tolerance: float = 1e-4,
 ) -> Optimum:
     """If `separable`, each column is its own problem, and takes steps of its own length.
 
@@ -60,13 +66,17 @@ def most_probable(
         # A wall that stiffens a hundredfold drives a value out, unless another wall holds it there.
         stuck = (trespass > before / 2) & (trespass > 1e-4)
         if softness <= 1e-3 and stuck.any():
-            rest = most_probable(bits.without(stuck), prior_mean, solve, Pseudo.none(stuck.shape), separable=separable)
+            rest = most_probable(
+                bits.without(stuck), prior_mean, solve, Pseudo.none(stuck.shape), separable=separable
+            )
             dropped = stuck if rest.contradicted is None else stuck | rest.contradicted
             return Optimum(rest.values, rest.force, rest.pseudo, dropped)
     return best
 
 
-def _descend(bits: Bits, solve: Solve, start: Optimum, softness: float, separable: bool, tolerance: float) -> Optimum:
+def _descend(
+    bits: Bits, solve: Solve, start: Optimum, softness: float, separable: bool, tolerance: float
+) -> Optimum:
     values, force = start.values, start.force
     axis = 0 if separable else None
     slope, weight = bits.derivatives(values, softness)

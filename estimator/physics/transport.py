@@ -45,7 +45,9 @@ class Transport:
             zip(site.settings.boundary, site.domain.boundary_edges, site.drivers.boundaries, strict=True)
         )
         self._values = [(np.unique(edges), series) for b, edges, series in boundaries if b.value is not None]
-        self._fluxes = [(self.elements.along(edges), flux) for b, edges, flux in boundaries if b.value is None]
+        self._fluxes = [
+            (self.elements.along(edges), flux) for b, edges, flux in boundaries if b.value is None
+        ]
         self.is_free = np.ones(nodes, bool)
         for fixed, _ in self._values:
             self.is_free[fixed] = False

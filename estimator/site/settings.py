@@ -22,6 +22,7 @@ class DomainSettings(Section):
     outline: str | None = None
     mesh: str | None = None
     mesh_size: Positive | None = None
+    snap_distance: Annotated[Number, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:

@@ -1,9 +1,11 @@
 """A site: its settings, with every file they name read and every gap in them filled."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,6 +18,8 @@ from estimator.site.scales import Scales, derive_scales
 from estimator.site.settings import Settings, read_settings
 from estimator.tables import SensorTable, read_sensors
 from estimator.times import Steps
+
+Built = TypeVar("Built")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,16 @@ class Site:
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return digest.hexdigest()
 
+    def shared(self, build: Callable[["Site"], Built]) -> Built:
+        """`build(site)`, made once: factors and modes are costly, and filters and forecasts use the same."""
+        if build not in self._shared:
+            self._shared[build] = build(self)
+        return cast(Built, self._shared[build])
+
+    @cached_property
+    def _shared(self) -> dict[object, Any]:
+        return {}
+
     def refined(self, times: int = 1) -> "Site":
         """The same site with every triangle split in four, `times` times."""
         return replace(self, domain=self.domain.refined(times))
@@ -102,6 +116,8 @@ def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = N
     domain = build_domain(settings, folder, sensors)
     scales = derive_scales(settings, sensors, domain)
     sensors = replace(sensors, noise_sd=np.nan_to_num(sensors.noise_sd, nan=scales.noise_sd))
-    site = Site(settings.name or "site", settings, folder, sensors, domain, scales, read_drivers(settings, folder))
+    site = Site(
+        settings.name or "site", settings, folder, sensors, domain, scales, read_drivers(settings, folder)
+    )
     site.source_weights  # noqa: B018 - a misplaced source is refused now, not at the first step
     return site

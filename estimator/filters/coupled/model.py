@@ -1,0 +1,133 @@
+"""The deviation's dynamics in Laplacian modes, at several paces of change for the data to choose among."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
+from estimator.physics.modes import laplacian_modes
+from estimator.physics.transport import Transport, Wind
+from estimator.site.scales import RELAXATION_STEPS
+from estimator.site.site import Site
+
+_STEP_VARIANCES = np.logspace(-6.5, -0.5, 7)
+"""Where the site gives the physics: the process variance per step, as a share of the spread squared."""
+_TEMPOS = 4.0 ** np.arange(-4, 3)
+"""Where it does not: how fast time passes, against a network that reports every 10 to 60 minutes."""
+_PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.995
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Belief:
+    """A Gaussian over the modes, and the variance at a point from the modes that were left out."""
+
+    mean: Floats
+    covariance: Floats
+    unresolved: float
+
+    def packed(self, pace: int) -> Floats:
+        """One array, with the pace that goes with it."""
+        packed = np.empty((len(self.mean) + 1,) * 2)
+        packed[0, 0], packed[0, 1:], packed[1:, 1:] = self.unresolved, self.mean, self.covariance
+        packed[1:, 0] = pace
+        return packed
+
+    @classmethod
+    def unpacked(cls, packed: Floats) -> tuple["Belief", int]:
+        return cls(packed[0, 1:].copy(), packed[1:, 1:].copy(), float(packed[0, 0])), int(packed[1, 0])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Pace:
+    """x ← factor × x + N(0, variance), by mode. The last entry stands for all the modes left out."""
+
+    factors: Floats
+    variances: Floats
+
+
+class ModalModel:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.transport = transport = site.shared(Transport)
+        count = site.settings.estimator.modes or int(np.clip(2 * len(site.sensors), 64, 256))
+        self.modes = laplacian_modes(transport.elements, transport.mass, transport.is_free, count)
+        self.outputs = self.modes.at(site.sensor_weights)
+        self._area = float(transport.elements.areas.sum())
+        self._eigenvalues = np.append(self.modes.eigenvalues, self.modes.eigenvalues[-1])
+        self._levels = len(self.modes.level_areas)
+        self._carried = lru_cache(maxsize=2 * site.horizon + 4)(self._carry)
+        self.paces, self.prior = self._physical() if site.settings.has_physics else self._statistical()
+        self.usual_pace = 3 if site.settings.has_physics else 4
+
+    def transition(self, pace: int, step: int) -> Operator:
+        """Into this step. Wind mixes the modes, and makes it a full matrix."""
+        wind = self.transport.wind(self._site.steps.time(step))
+        return Diagonal(self.paces[pace].factors[:-1]) if wind is None else self._carried(wind)
+
+    def predict(self, belief: Belief, pace: int, step: int, steps: int = 1) -> Belief:
+        """The belief so many steps on, the first of which leads into `step`. Many are crossed by squaring."""
+        transition, noise = self.transition(pace, step), np.diag(self.paces[pace].variances[:-1])
+        mean, covariance = belief.mean, belief.covariance
+        for place in range(steps.bit_length()):
+            if place:
+                noise = sandwich(transition, noise) + noise
+                transition = transition @ (transition @ np.eye(len(mean)))
+            if steps >> place & 1:
+                mean, covariance = transition @ mean, sandwich(transition, covariance) + noise
+        return Belief(mean, (covariance + covariance.T) / 2, self.unresolved(belief.unresolved, pace, steps))
+
+    def unresolved(self, variance: float, pace: int, steps: int) -> float:
+        keep, add = float(self.paces[pace].factors[-1]) ** 2, float(self.paces[pace].variances[-1])
+        return variance * keep**steps + add * (steps if keep == 1 else (1 - keep**steps) / (1 - keep))
+
+    def sd(self, belief: Belief) -> Floats:
+        """By node, with all that the modes cannot hold."""
+        beyond = (belief.unresolved + self._site.scales.detail_sd**2) * self.transport.is_free
+        return np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond)
+
+    def _physical(self) -> tuple[list[Pace], Belief]:
+        scales, step = self._site.scales, self._site.settings.step
+        decay = 1 / (self._site.settings.field.decay_time or np.inf)
+        factors = 1 / (1 + step * (scales.diffusivity * self._eigenvalues + decay))
+        pattern = self._matern(with_levels=True)
+        paces = [Pace(factors, share * scales.spread**2 * pattern) for share in _STEP_VARIANCES]
+        # A first guess is as likely to be wrong everywhere at once as in patches.
+        uniform = self.modes.coefficients.T @ (self.modes.spread.T @ self.transport.elements.areas)
+        half = max(scales.initial_sd, 1e-3 * scales.noise_sd) ** 2 / 2
+        covariance = half * (np.diag(pattern[:-1]) + np.outer(uniform, uniform))
+        return paces, Belief(np.zeros(len(self.modes)), covariance, half * pattern[-1])
+
+    def _statistical(self) -> tuple[list[Pace], Belief]:
+        scales, levels = self._site.scales, slice(self._levels)
+        stationary = (_PATTERN_SD * scales.spread) ** 2 * self._matern(with_levels=False)
+        stationary[levels] = (
+            (_LEVEL_STEP_SD * scales.spread) ** 2 / (1 - _LEVEL_MEMORY**2) * self.modes.level_areas
+        )
+        rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
+        rates[levels] = 1 / _LEVEL_MEMORY - 1
+        factors = [1 / (1 + tempo * rates) for tempo in _TEMPOS]
+        first = stationary * max(scales.initial_sd / scales.spread, 1e-3) ** 2
+        first[levels] = max(scales.initial_sd, 1e-3 * scales.spread) ** 2 * self.modes.level_areas
+        prior = Belief(np.zeros(len(self.modes)), np.diag(first[:-1]), float(stationary[-1]))
+        return [Pace(factor, stationary * (1 - factor**2)) for factor in factors], prior
+
+    def _matern(self, with_levels: bool) -> Floats:
+        """Variances ∝ (κ² + μ)⁻² that give the field a mean variance of 1. The last is a point's share."""
+        kappa_squared, levels = self._site.scales.kappa_squared, slice(self._levels)
+        variances = (kappa_squared + self._eigenvalues) ** -2
+        variances[levels] *= with_levels
+        # By Weyl's law the modes left out lie evenly, area / 4π of them to each unit of μ.
+        variances[-1] = self._area / (4 * np.pi) / (kappa_squared + self._eigenvalues[-1])
+        variances *= self._area / variances.sum()
+        variances[-1] /= self._area
+        # An islet is no more variable than the mainland.
+        variances[levels] = np.minimum(variances[levels], self.modes.level_areas)
+        return variances
+
+    def _carry(self, wind: Wind) -> Floats:
+        reduced = self.modes.reduce(self.transport.operator(wind))
+        transition = np.linalg.inv(np.eye(len(reduced)) + self._site.settings.step * reduced)
+        # The full equation never grows, but its projection can, slightly, at an open inflow.
+        return np.asarray(transition / max(np.abs(np.linalg.eigvals(transition)).max(), 1))

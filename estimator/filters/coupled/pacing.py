@@ -1,0 +1,98 @@
+"""Choosing the process noise: one cheap filter for each pace, ranked by how well it foretells the bits."""
+
+import numpy as np
+
+from estimator.arrays import Floats, State
+from estimator.filters.bits import Bits
+from estimator.filters.coupled.model import Belief, ModalModel
+from estimator.filters.coupled.step1 import cavity, from_derivatives, match_moments
+from estimator.filters.gaussian.algebra import Diagonal
+from estimator.filters.newton import Pseudo
+
+_MEMORY = 0.98
+"""Evidence fades by this much at each step that has bits, so that an early lead cannot lock in."""
+_MOST_SURPRISE = 6.0
+"""What one bit may cost a pace, so that a broken sensor cannot decide."""
+_MOST_SENSORS = 128
+_PRIOR_PULL = 0.1
+
+
+class PaceBank:
+    def __init__(self, model: ModalModel, detail_variance: float) -> None:
+        self._model, self._detail = model, detail_variance
+        count = len(model.paces)
+        self._factors = np.array([pace.factors for pace in model.paces])
+        self._variances = np.array([pace.variances for pace in model.paces])
+        self._means = np.tile(model.prior.mean, (count, 1))
+        self._covariances = np.tile(model.prior.covariance, (count, 1, 1))
+        self._unresolved = np.full(count, model.prior.unresolved)
+        self._scores = np.zeros(count)
+
+    @property
+    def pace(self) -> int:
+        paces = np.arange(len(self._scores))
+        scores = self._scores - _PRIOR_PULL * (paces - self._model.usual_pace) ** 2
+        return round(np.average(paces, weights=np.exp(scores - scores.max())))
+
+    def predict(self, step: int) -> None:
+        transition, factors = self._model.transition(0, step), self._factors[:, :-1]
+        if isinstance(transition, Diagonal):
+            self._means = self._means * factors
+            self._covariances = self._covariances * (factors[:, :, None] * factors[:, None, :])
+        else:
+            matrix = np.asarray(transition)
+            self._means = self._means @ matrix.T
+            moved = matrix @ self._covariances @ matrix.T
+            self._covariances = (moved + moved.mT) / 2
+        self._covariances.reshape(len(factors), -1)[:, :: factors.shape[1] + 1] += self._variances[:, :-1]
+        self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
+
+    def update(self, news: Bits) -> None:
+        """Score and absorb at most one bit from each sensor."""
+        (heard,) = news.sign.nonzero()
+        if not len(heard):
+            return
+        heard = heard[:: -(-len(heard) // _MOST_SENSORS)]
+        bits, outputs = news[heard], self._model.outputs[heard]
+        cross = outputs @ self._covariances
+        covariance, expected = cross @ outputs.T, self._means @ outputs.T
+        variance = np.maximum(covariance.diagonal(axis1=1, axis2=2), 0)
+        detail = (self._unresolved + self._detail)[:, None]
+        cost, slope, curvature = bits.blurred(expected, variance + detail)
+        self._scores = _MEMORY * self._scores - np.minimum(cost, _MOST_SURPRISE).sum(axis=1)
+
+        # Two rounds of steps 1 and 2, on this step alone.
+        pseudo = from_derivatives(expected, variance, slope, curvature)
+        gain, force = _condition(covariance, expected, pseudo)
+        mean = expected + (covariance @ force[..., None])[..., 0]
+        variance = np.maximum(variance - (covariance @ gain * covariance).sum(axis=2), 0)
+        gain, force = _condition(
+            covariance, expected, match_moments(bits, *cavity(mean, variance, pseudo), detail)
+        )
+        self._means = self._means + (force[:, None] @ cross)[:, 0]
+        self._covariances = self._covariances - cross.mT @ (gain @ cross)
+
+    def skip(self, step: int, steps: int) -> None:
+        for pace, parts in enumerate(zip(self._means, self._covariances, self._unresolved, strict=True)):
+            belief = self._model.predict(Belief(*parts), pace, step, steps)
+            self._means[pace], self._covariances[pace] = belief.mean, belief.covariance
+            self._unresolved[pace] = belief.unresolved
+
+    def state(self) -> State:
+        parts = self._means, self._covariances, self._unresolved, self._scores
+        return {name: part.copy() for name, part in zip(_SAVED, parts, strict=True)}
+
+    def restore(self, state: State) -> None:
+        self._means, self._covariances, self._unresolved, self._scores = (
+            state[name].copy() for name in _SAVED
+        )
+
+
+_SAVED = ("means", "covariances", "unresolved", "scores")
+
+
+def _condition(covariance: Floats, expected: Floats, pseudo: Pseudo) -> tuple[Floats, Floats]:
+    """(W⁻¹ + K)⁻¹ and the force, for each pace."""
+    inverse = np.linalg.inv(np.eye(expected.shape[1]) + pseudo.weight[..., None] * covariance)
+    gain = inverse * pseudo.weight[:, None]
+    return (gain + gain.mT) / 2, (inverse @ (pseudo.weighted - pseudo.weight * expected)[..., None])[..., 0]

@@ -1,0 +1,58 @@
+"""Step 1: each sensor fits its own bits against what the field says without them, all in one batch.
+
+The result is a pseudo-measurement for each bit. A bit that the field already explains weighs nothing.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats
+from estimator.filters.bits import Bits
+from estimator.filters.newton import Pseudo, most_probable
+
+_LEAST_VARIANCE = 1e-12
+"""As a share of the noise variance. A sensor on a fixed boundary has none at all."""
+
+
+def cavity(mean: Floats, variance: Floats, own: Pseudo) -> tuple[Floats, Floats]:
+    """The field's mean and variance at each bit, with that bit's own contribution taken out."""
+    rest = np.maximum(1 - own.weight * variance, 1e-9)
+    return (mean - variance * own.weighted) / rest, variance / rest
+
+
+def match_moments(bits: Bits, mean: Floats, variance: Floats, detail: float) -> Pseudo:
+    """The pseudo-measurement that gives the exact mean and variance: expectation propagation."""
+    _, slope, curvature = bits.blurred(mean, variance + detail)
+    return from_derivatives(mean, variance, slope, curvature)
+
+
+def from_derivatives(mean: Floats, variance: Floats, slope: Floats, curvature: Floats) -> Pseudo:
+    remaining = np.maximum(1 - variance * curvature, 1e-4)
+    return Pseudo(curvature / remaining, (curvature * mean - slope) / remaining)
+
+
+def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: float) -> Pseudo:
+    """The pseudo-measurement that gives the most probable value: the local MH-MAP problem."""
+    bits = replace(bits, noise=replace(bits.noise, sd=np.sqrt(bits.noise.sd**2 + detail)))
+    variance = np.maximum(variance, _LEAST_VARIANCE * bits.noise.sd**2)
+    row = (None, slice(None))
+    flat = bits[np.ones(mean.shape, bool)][row]
+    prior_variance = variance.reshape(1, -1)
+
+    def solve(weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        force = residual / (1 + weight * prior_variance)
+        return force, prior_variance * force
+
+    best = most_probable(flat, mean.reshape(1, -1), solve, Pseudo.none(flat.sign.shape), separable=True)
+    weight = best.pseudo.weight
+    if flat.bounded or not weight[flat.sign != 0].all():
+        # Any weight has the same fixed point. A kink's is too stiff to let go, and a straight cost's too loose.
+        pull = np.abs(best.force) / flat.noise.sd
+        weight = np.clip(weight, 0.3 * pull, 30 * pull + 1 / flat.noise.sd**2)
+    return Pseudo(weight.reshape(mean.shape), (best.force + weight * best.values).reshape(mean.shape))
+
+
+def impossible(bits: Bits, mean: Floats, variance: Floats) -> Flags:
+    """Bits of a bounded family that the field, having heard them, still rules out."""
+    return bits.trespass(mean) * bits.noise.sd > 3 * np.sqrt(variance) + 1e-3 * bits.noise.sd

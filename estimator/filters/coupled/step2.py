@@ -1,0 +1,153 @@
+"""Step 2: the quadratic field update, a Kalman smoother over the window on the pseudo-measurements.
+
+It runs in measurement space or in the modes, whichever is less work. Both give the same answer.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas
+
+from estimator.arrays import Flags, Floats
+from estimator.filters.coupled.model import Belief, ModalModel
+from estimator.filters.gaussian.algebra import Diagonal, inverse, sandwich, solve_factored, weighted_factor
+from estimator.filters.gaussian.chain import Chain
+from estimator.filters.gaussian.state_space import StateSpace, information
+from estimator.filters.newton import Pseudo
+
+
+class Smoother(Protocol):
+    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
+        """The smoothed mean at every bit. It writes their variances too, at least for the stale steps."""
+
+    def newest(self) -> tuple[Floats, Floats]:
+        """The modes' mean and covariance at the newest step."""
+
+    def oldest(self) -> Floats: ...
+
+
+class FieldUpdate:
+    def __init__(self, model: ModalModel, length: int) -> None:
+        self._model, self._length = model, length
+        sensors, modes = model.outputs.shape
+        self._in_modes = (length * sensors) ** 3 > length * (150 * modes**3 + 2e7)
+        self._lifted = lru_cache(maxsize=4 if model.transport.is_steady else 1)(self._lift)
+        self._information = lru_cache(maxsize=3 * length)(self._inform)
+
+    def smoother(self, arrival: Belief, pace: int, start: int, newest: int) -> Smoother:
+        if self._in_modes:
+            chain = self._chain(arrival.covariance, pace, start, newest + 1)
+            solver = StateSpace(chain, lambda _, weight: self._information(weight.tobytes()))
+            return _InModes(solver, self._model.outputs, arrival.mean)
+        return _InMeasurements(
+            self._lifted(pace, 0 if self._model.transport.is_steady else start), arrival, newest
+        )
+
+    def absorb(self, belief: Belief, weight: Floats, weighted: Floats) -> Belief:
+        """One step's pseudo-measurements, as they leave the window for the arrival cost."""
+        outputs, covariance = self._model.outputs, belief.covariance
+        (rows,) = weight.nonzero()
+        if len(rows) > len(covariance):
+            covariance = inverse(inverse(covariance) + self._information(weight.tobytes()))
+        elif len(rows):
+            root, cross = np.sqrt(weight[rows]), outputs[rows] @ covariance
+            gain = _whiten(weighted_factor(cross @ outputs[rows].T, root), root[:, None] * cross)
+            covariance = covariance - gain.T @ gain
+        pull = (weighted - weight * (outputs @ belief.mean)) @ outputs
+        return Belief(belief.mean + covariance @ pull, covariance, belief.unresolved)
+
+    def _chain(self, arrival: Floats | Diagonal, pace: int, start: int, length: int) -> Chain:
+        model = self._model
+        transitions = [model.transition(pace, start + row) for row in range(1, length)]
+        process = Diagonal(model.paces[pace].variances[:-1])
+        return Chain(arrival, process, transitions, [model.outputs] * length, *model.outputs.shape[::-1])
+
+    def _lift(self, pace: int, start: int) -> "_Lifted":
+        chain = self._chain(Diagonal(0.0), pace, start, self._length)
+        identity = np.eye(chain.states)
+        carried, built_up = chain.run(identity), [0 * identity]
+        for transition in chain.transitions:
+            built_up.append(sandwich(transition, built_up[-1]) + chain.process @ identity)
+        seen = chain.observe(carried).reshape(-1, chain.states)
+        return _Lifted(carried, seen, built_up, *chain.covariances(range(self._length)))
+
+    def _inform(self, weight: bytes) -> Floats:
+        return information(self._model.outputs, np.frombuffer(weight))
+
+
+@dataclass(frozen=True, eq=False)
+class _Lifted:
+    """What a window owes to its dynamics alone: all but the arrival cost."""
+
+    carried: Floats
+    """(steps, modes, modes): the oldest state's share in each."""
+    seen: Floats
+    """(bits, modes): its share in the value at each bit."""
+    built_up: list[Floats]
+    """The process noise in each state, then between bits, then between each state and the bits."""
+    covariance: Floats
+    gains: Floats
+
+
+class _InMeasurements:
+    def __init__(self, lifted: _Lifted, arrival: Belief, newest: int) -> None:
+        self._lifted, self._arrival, self._newest = lifted, arrival, newest
+        self._cross = lifted.seen @ arrival.covariance
+        self._covariance = self._cross @ lifted.seen.T
+        self._covariance += lifted.covariance
+        self._expected = lifted.seen @ arrival.mean
+
+    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
+        (self._rows,) = rows = pseudo.weight.ravel().nonzero()
+        self._root = root = np.sqrt(pseudo.weight.ravel()[rows])
+        covariance = self._covariance[rows]
+        self._factor = weighted_factor(covariance.take(self._rows, 1), root)
+        surprise = pseudo.weighted.ravel()[rows] / root - root * self._expected[rows]
+        self._force = root * solve_factored(self._factor, surprise)
+        mean = self._expected + self._force @ covariance
+        covariance *= root[:, None]
+        explained = _whiten(self._factor, covariance)
+        remaining = self._covariance.diagonal() - np.einsum("ij,ij->j", explained, explained)
+        variance[:] = np.maximum(remaining, 0).reshape(variance.shape)
+        return mean.reshape(variance.shape)
+
+    def newest(self) -> tuple[Floats, Floats]:
+        lifted, row = self._lifted, self._newest
+        cross = self._cross[self._rows] @ lifted.carried[row].T + lifted.gains[row].T[self._rows]
+        mean = lifted.carried[row] @ self._arrival.mean + self._force @ cross
+        explained = _whiten(self._factor, self._root[:, None] * cross)
+        prior = sandwich(lifted.carried[row], self._arrival.covariance) + lifted.built_up[row]
+        return mean, prior - explained.T @ explained
+
+    def oldest(self) -> Floats:
+        return self._arrival.mean + self._force @ self._cross[self._rows]
+
+
+class _InModes:
+    def __init__(self, solver: StateSpace, outputs: Floats, start: Floats) -> None:
+        self._solver, self._outputs, self._start = solver, outputs, start
+
+    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
+        length = self._solver.chain.length
+        self._solver.weigh(pseudo.weight[:length])
+        self._means = self._solver.means(self._start, pseudo.weighted[:length] @ self._outputs)
+        wanted = range(length - 1, int(stale.argmax()) - 1, -1)
+        for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
+            if stale[row]:
+                variance[row] = np.einsum("ij,ij->i", self._outputs @ covariance, self._outputs)
+        mean = np.zeros(variance.shape)
+        mean[:length] = self._means @ self._outputs.T
+        return mean
+
+    def newest(self) -> tuple[Floats, Floats]:
+        return self._means[-1], next(self._solver.covariances())
+
+    def oldest(self) -> Floats:
+        return np.asarray(self._means[0])
+
+
+def _whiten(factor: Floats, rows: Floats) -> Floats:
+    """L⁻¹ B, in place of B."""
+    return blas.dtrsm(1.0, factor, rows.T, side=1, lower=1, trans_a=1, overwrite_b=1).T if len(rows) else rows

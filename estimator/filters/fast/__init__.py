@@ -1,0 +1,44 @@
+"""The paper's two-step filter, as printed."""
+
+import numpy as np
+
+from estimator.arrays import Floats, State, nest, unnest
+from estimator.filters.fast.step1 import LocalFilters
+from estimator.filters.fast.step2 import update_field
+from estimator.filters.field_window import FieldWindow
+from estimator.filters.filter import Estimate, Window
+from estimator.filters.weights import site_weights
+from estimator.site.site import Site
+
+
+class Fast:
+    def __init__(self, site: Site) -> None:
+        weights = site_weights(site)
+        self._pseudo_weight = weights.pseudo
+        self._field = FieldWindow(site, weights)
+        order = site.settings.estimator.order
+        self._local = LocalFilters(len(site.sensors), site.horizon, order, site.settings.step, weights)
+
+    def update(self, window: Window) -> Estimate:
+        local = self._local.update(window)
+        weight = 1 / self._local.variance(window) if self._pseudo_weight == "auto" else self._pseudo_weight
+        # Where a bit is missing the local filter only repeats itself, and that is no measurement.
+        present = np.abs(
+            window.bits.sign if local.contradicted is None else window.bits.sign * ~local.contradicted
+        )
+        deviation = update_field(self._field, window, local.values, weight * present)
+        return Estimate(deviation, contradicted=local.contradicted)
+
+    def oldest(self) -> Floats:
+        return self._field.oldest()
+
+    def skip(self, start: int, steps: int) -> None:
+        self._field.skip(start, steps)
+        self._local.hold()
+
+    def state(self) -> State:
+        return self._field.state() | nest("local", self._local.state())
+
+    def restore(self, state: State) -> None:
+        self._field.restore(state)
+        self._local.restore(unnest("local", state))

@@ -1,0 +1,11 @@
+"""Step 2 (Problem Ē): the field that best fits the local estimates, in closed form."""
+
+from estimator.arrays import Floats
+from estimator.filters.field_window import FieldWindow
+from estimator.filters.filter import Window
+
+
+def update_field(field: FieldWindow, window: Window, local_values: Floats, weight: Floats) -> Floats:
+    """x̂ = x̄ + Cov(x, σ) (I + Ξ K)⁻¹ Ξ (σ̂ − σ̄). The solver keeps its factor for as long as Ξ stays the same."""
+    solver, expected = field.open(window)
+    return field.close(window, solver.force(weight, weight * (local_values - expected)))

@@ -1,0 +1,59 @@
+"""What the tracker gives a method at each step, and what it gets back.
+
+The tracker runs the site's model with no readings, on the full mesh: that is the baseline. A method
+estimates only the field's deviation from it, which has no inputs and is zero on fixed boundaries.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, State
+from estimator.filters.bits import Bits
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Window:
+    """The last N + 1 steps, oldest first. While the window still grows, the rows after `newest` are empty."""
+
+    bits: Bits
+    baseline: Floats
+    """At the sensors."""
+    start: int
+    """The step of row 0."""
+    newest: int
+    slid: bool
+    """Whether row 0 is the previous window's row 1."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    deviation: Floats
+    """By node, like `sd`."""
+    sd: Floats | None = None
+    contradicted: Flags | None = None
+    """(steps, sensors): bits that cannot all be true."""
+    suspect: Flags | None = None
+    outlook: Floats | None = None
+
+
+class Filter(Protocol):
+    def update(self, window: Window) -> Estimate: ...
+
+    def oldest(self) -> Floats:
+        """The deviation at the last window's row 0, by node."""
+
+    def skip(self, start: int, steps: int) -> None:
+        """Move a full window that holds no bits, and starts at this step, on by so many steps."""
+
+    def state(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...
+
+
+def slide(rows: Floats) -> Floats:
+    """The rows of the next window: the first is gone, and the last is zero."""
+    moved = np.zeros(rows.shape)
+    moved[:-1] = rows[1:]
+    return moved

@@ -1,0 +1,60 @@
+"""x₀ ~ N(start, P), xⱼ₊₁ = Aⱼ xⱼ + N(0, Q), σⱼ = Cⱼ xⱼ, over the steps of a window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.arrays import Floats
+from estimator.filters.gaussian.algebra import Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    arrival: Operator
+    """P"""
+    process: Operator
+    """Q"""
+    transitions: Sequence[Operator]
+    """One fewer than `outputs`."""
+    outputs: Sequence[Operator]
+    states: int
+    sensors: int
+
+    @property
+    def length(self) -> int:
+        return len(self.outputs)
+
+    def run(self, start: Floats, force: Floats | None = None) -> Floats:
+        """The states from this start: their prior mean, plus Cov(x, σ) α if a force α is given.
+
+        One sweep back carries the force to each disturbance, and one sweep forward applies them.
+        Both arguments may have a further axis of columns.
+        """
+        pushes: list[Floats | float] = [0.0] * self.length
+        if force is not None:
+            adjoint = self.outputs[-1].T @ force[-1]
+            for j in reversed(range(self.length - 1)):
+                pushes[j + 1] = self.process @ adjoint
+                adjoint = self.transitions[j].T @ adjoint + self.outputs[j].T @ force[j]
+            pushes[0] = self.arrival @ adjoint
+        states = [start + pushes[0]]
+        for transition, push in zip(self.transitions, pushes[1:], strict=True):
+            states.append(transition @ states[-1] + push)
+        return np.array(states)
+
+    def observe(self, states: Floats) -> Floats:
+        return np.array([output @ state for output, state in zip(self.outputs, states, strict=True)])
+
+    def covariances(self, kept: Sequence[int]) -> tuple[Floats, Floats]:
+        """K = Cov(σ, σ) with σ flattened, and Cov(xⱼ, σ) for the kept steps."""
+        count = self.length * self.sensors
+        covariance, gains = np.empty((count, count)), np.empty((len(kept), self.states, count))
+        width = max(1, 2_000_000 // (self.length * max(self.states, self.sensors)))
+        for first in range(0, count, width):
+            columns = slice(first, first + width)
+            force = np.eye(count, min(width, count - first), -first).reshape(self.length, self.sensors, -1)
+            states = self.run(np.zeros((self.states, 1)), force)
+            covariance[:, columns] = self.observe(states).reshape(count, -1)
+            gains[..., columns] = states[list(kept)]
+        return covariance, gains

@@ -1,0 +1,58 @@
+"""Conditioning through the covariance of the readings, whatever the number of states."""
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints
+from estimator.filters.gaussian.algebra import solve_factored, weighted_factor
+from estimator.filters.gaussian.chain import Chain
+from estimator.filters.gaussian.solver import Solver
+
+_NEGLIGIBLE = 1e-9
+"""A reading with less weight than this share of its prior's precision stays out of the factorisation."""
+
+
+class MeasurementSpace(Solver):
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        last = chain.length - 1
+        self._covariance, self._gains = chain.covariances([0, min(1, last), last])
+        self._least_weight = _NEGLIGIBLE / np.maximum(self._covariance.diagonal(), 1e-200)
+        self._factored: tuple[bytes, Ints, Floats, Floats] | None = None
+        self._lifted: Floats | None = None
+        if chain.states <= 300:
+            states = chain.run(np.eye(chain.states))
+            outputs = chain.observe(states).reshape(-1, chain.states)
+            self._lifted = np.vstack([outputs, *states[[0, min(1, last), last]]])
+
+    def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        force = self.force(weight, residual)
+        return force, (self._covariance @ force.ravel()).reshape(force.shape)
+
+    def force(self, weight: Floats, residual: Floats) -> Floats:
+        rows, root, factor = self._factor(weight.ravel())
+        force = residual.flatten()
+        right = force[rows] / root
+        force[rows] = 0
+        if force.any():
+            right -= root * (self._covariance[rows] @ force)
+        force[rows] = root * solve_factored(factor, right)
+        return force.reshape(residual.shape)
+
+    def expected(self, start: Floats) -> Floats:
+        if self._lifted is None:
+            return super().expected(start)
+        return (self._lifted[: len(self._covariance)] @ start).reshape(self.chain.length, -1)
+
+    def ends(self, start: Floats, force: Floats, newest: int) -> Floats:
+        if self._lifted is None or newest < self.chain.length - 1:
+            return super().ends(start, force, newest)
+        return (self._lifted[len(self._covariance) :] @ start).reshape(3, -1) + self._gains @ force.ravel()
+
+    def _factor(self, weight: Floats) -> tuple[Ints, Floats, Floats]:
+        """Factored again only when the weights change, so fixed weights are factored once."""
+        key = weight.tobytes()
+        if self._factored is None or self._factored[0] != key:
+            (rows,) = (weight > self._least_weight).nonzero()
+            root = np.sqrt(weight[rows])
+            self._factored = key, rows, root, weighted_factor(self._covariance[rows].take(rows, 1), root)
+        return self._factored[1:]

@@ -1,0 +1,34 @@
+"""The paper's one-step MH-MAP estimator (its Problem E): one convex problem over the window."""
+
+from estimator.arrays import Floats, State
+from estimator.filters.field_window import FieldWindow
+from estimator.filters.filter import Estimate, Window, slide
+from estimator.filters.newton import Pseudo, most_probable
+from estimator.filters.weights import site_weights
+from estimator.site.site import Site
+
+
+class Standard:
+    def __init__(self, site: Site) -> None:
+        self._field = FieldWindow(site, site_weights(site))
+        self._pseudo = Pseudo.none((site.horizon + 1, len(site.sensors)))
+
+    def update(self, window: Window) -> Estimate:
+        solver, expected = self._field.open(window)
+        start = Pseudo(*map(slide, self._pseudo)) if window.slid else self._pseudo
+        optimum = most_probable(window.bits, expected, solver.solve, start)
+        self._pseudo = optimum.pseudo
+        return Estimate(self._field.close(window, optimum.force), contradicted=optimum.contradicted)
+
+    def oldest(self) -> Floats:
+        return self._field.oldest()
+
+    def skip(self, start: int, steps: int) -> None:
+        self._field.skip(start, steps)
+
+    def state(self) -> State:
+        return self._field.state() | self._pseudo._asdict()
+
+    def restore(self, state: State) -> None:
+        self._field.restore(state)
+        self._pseudo = Pseudo(state["weight"], state["weighted"])

@@ -1,0 +1,181 @@
+"""The one path from readings to snapshots, live or offline. It has no sockets, threads or clock."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from estimator.arrays import Flags, Floats, State, nest, unnest
+from estimator.filters.bits import Bits
+from estimator.filters.coupled.filter import Coupled
+from estimator.filters.fast import Fast
+from estimator.filters.filter import Estimate, Filter, Window
+from estimator.filters.standard import Standard
+from estimator.readings import Readings
+from estimator.site.site import Site
+from estimator.times import iso
+from estimator.tracking.baseline import Baseline
+from estimator.tracking.pending import Pending
+from estimator.tracking.recent import Recent
+from estimator.tracking.snapshot import Snapshot
+
+METHODS: dict[str, Callable[[Site], Filter]] = {"coupled": Coupled, "fast": Fast, "standard": Standard}
+LONG_GAP = 1000
+"""More steps than this with no reading are jumped."""
+_LONG_HOLD = 100_000
+"""The same, while a change-only sensor still holds its bit."""
+_FORMAT = 1
+
+
+class Tracker:
+    def __init__(self, site: Site, first_guess: Floats | None = None) -> None:
+        self.site = site
+        self.closed: int | None = None
+        self._first = 0
+        """The step that the site's prior describes."""
+        self._heard = False
+        self._pending, self._recent = Pending(site.steps), Recent(site)
+        self._baseline = Baseline(site, first_guess)
+        self._filter = METHODS[site.settings.estimator.method](site)
+        self._untouched = self._filter.state()
+
+    def add(self, readings: Readings) -> None:
+        """In any order. One whose step has already left the window is not used."""
+        self._pending.add(readings)
+
+    def advance(self, step: int) -> Iterator[Snapshot]:
+        """Close every step up to this one, as the snapshots are taken."""
+        while self.closed is None or self.closed < step:
+            yield self._close_next(step)
+
+    def oldest(self) -> Floats:
+        """x̂(k − N | k): the estimate that the paper scores."""
+        return self._baseline.fields[0] + self._filter.oldest()
+
+    def state(self) -> State:
+        own = {
+            "identity": np.array([str(_FORMAT), self.site.fingerprint]),
+            "progress": np.array(
+                [self.closed is not None, self.closed or 0, self._first, self._heard], np.int64
+            ),
+        }
+        parts = {name: part.state() for name, part in self._parts().items()}
+        return own | {key: value for name, part in parts.items() for key, value in nest(name, part).items()}
+
+    def restore(self, state: State) -> None:
+        if list(state.get("identity", [])) != [str(_FORMAT), self.site.fingerprint]:
+            raise ValueError("this state was saved for another site, or by another version")
+        fresh = self.state()
+        if any(
+            key not in state or (state[key].shape != value.shape and not key.startswith("pending."))
+            for key, value in fresh.items()
+        ):
+            raise ValueError("this state does not fit the site")
+        started, closed, self._first, heard = state["progress"].tolist()
+        self.closed, self._heard = closed if started else None, bool(heard)
+        for name, part in self._parts().items():
+            part.restore(unnest(name, state))
+
+    def _parts(self) -> dict[str, Pending | Recent | Baseline | Filter]:
+        return {
+            "pending": self._pending,
+            "recent": self._recent,
+            "baseline": self._baseline,
+            "filter": self._filter,
+        }
+
+    def _close_next(self, limit: int) -> Snapshot:
+        earliest = self._pending.earliest
+        due = limit if earliest is None else min(earliest, limit)
+        if self.closed is None:
+            self.closed, self._first = due - 1, due
+        notices = self._jump_to(due) if due - self.closed > max(LONG_GAP, 3 * self.site.horizon + 3) else []
+        bits, estimate = self._close()
+        if estimate.contradicted is not None and estimate.contradicted.any():
+            notices.append(self._contradiction(estimate.contradicted.any(axis=0)))
+        return self._snapshot(bits, estimate, notices)
+
+    def _close(self) -> tuple[Bits, Estimate]:
+        assert self.closed is not None
+        step, horizon = self.closed + 1, self.site.horizon
+        readings, steps = self._pending.take(step)
+        if len(steps) and steps[0] < step - horizon:
+            readings, steps = readings[steps >= step - horizon], steps[steps >= step - horizon]
+        self._recent.slide()
+        if len(steps):
+            self._recent.insert(readings, step - steps)
+        bits, since = self._recent.bits(step), step
+        if len(steps) and (not self._heard or steps[0] < self._first):
+            # The prior describes the step of the earliest reading, whenever the site itself was started.
+            self._filter.restore(self._untouched)
+            self._first = since = int(steps[0])
+            self._heard = True
+        for newest in range(since, step + 1):
+            estimate = self._filter.update(self._window(bits, newest, step))
+        self.closed = step
+        return bits, estimate
+
+    def _window(self, bits: Bits, newest: int, last: int) -> Window:
+        """The window that ends with `newest`, from the bits of the one that ends with `last`."""
+        horizon = self.site.horizon
+        start = max(self._first, newest - horizon)
+        row, slid = newest - start, start > self._first
+        if newest == self._first:
+            self._baseline.begin(newest)
+        else:
+            self._baseline.advance(newest, row, slid)
+        if row < horizon:
+            sign, threshold = (
+                np.roll(part, last - horizon - start, axis=0) for part in (bits.sign, bits.threshold)
+            )
+            sign[row + 1 :] = 0
+            bits = Bits(sign, threshold, bits.noise)
+        return Window(bits, self._baseline.at_sensors, start, row, slid)
+
+    def _jump_to(self, due: int) -> list[str]:
+        """Cross a gap up to just before `due`, unless held bits make it no gap."""
+        assert self.closed is not None
+        since, horizon, steps = self.closed, self.site.horizon, self.site.steps
+        if self._recent.holds_until() > steps.time(since) and due - since <= _LONG_HOLD:
+            return []
+        # The window empties before the jump, and fills again after it.
+        for _ in range(horizon + 1):
+            self._close()
+        count = due - horizon - 2 - self.closed
+        self._filter.skip(self.closed - horizon, count)
+        self.closed += count
+        self._baseline.skip(self.closed, count)
+        for _ in range(horizon + 1):
+            self._close()
+        return [
+            f"no readings between {iso(steps.time(since))} and {iso(steps.time(due))}: "
+            f"the {due - since - 1:,} steps between them are left out"
+        ]
+
+    def _contradiction(self, sensors: Flags) -> str:
+        names = [repr(self.site.sensors.ids[row]) for row in np.flatnonzero(sensors)]
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        return f"contradictory bits from {listed}: no field fits them within their noise bounds"
+
+    def _snapshot(self, bits: Bits, estimate: Estimate, notices: list[str]) -> Snapshot:
+        assert self.closed is not None
+        mean = self._baseline.field + estimate.deviation
+        if (minimum := self.site.settings.field.minimum) is not None:
+            mean = np.maximum(mean, minimum)
+        value, threshold, time = self._recent.latest
+        heard = np.where(self.site.sensors.on_change, bits.sign[-1], bits.sign.any(axis=0))
+        status = (heard == 0).astype(np.int8)
+        if estimate.suspect is not None:
+            status[estimate.suspect & (heard != 0)] = 2
+        return Snapshot(
+            step=self.closed,
+            time=self.site.steps.time(self.closed),
+            mean=mean,
+            sd=estimate.sd,
+            value=value.astype(np.int8),
+            threshold=threshold.copy(),
+            last_seen=np.where(time > -np.inf, time, np.nan),
+            status=status,
+            next_threshold=self.site.sensor_weights @ mean,
+            notices=tuple(notices),
+            outlook=estimate.outlook,
+        )
