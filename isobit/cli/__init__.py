@@ -7,6 +7,7 @@ import typer
 from estimator.errors import InputError
 from isobit.cli.demo import demo
 from isobit.cli.feed import feed
+from isobit.cli.serve import serve
 from isobit.cli.simulate import simulate
 from isobit.cli.study import study
 
@@ -18,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(serve)
 app.command()(simulate)
 app.command()(feed)
 app.command()(study)

@@ -1,0 +1,45 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from estimator.errors import InputError
+
+
+class Clock(StrEnum):
+    WALL = "wall"
+    DATA = "data"
+
+
+def serve(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files.")],
+    host: Annotated[str, typer.Option(help="Any but loopback needs ISOBIT_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep readings and history here.")] = None,
+    clock: Annotated[
+        Clock, typer.Option(help="Close steps on time, or as the readings move on.")
+    ] = Clock.WALL,
+    nats: Annotated[
+        str | None, typer.Option(metavar="URL", help="Share the sites with other workers, on NATS JetStream.")
+    ] = None,
+    retain: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Drop readings and history older than this, e.g. 90d."),
+    ] = None,
+    allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve a network with no token.")] = False,
+) -> None:
+    """Take readings, and serve the live estimate and its map."""
+    from estimator.site.site import load_site
+    from estimator.times import parse_duration
+    from service import command
+    from service.options import Options
+
+    try:
+        seconds = None if retain is None else parse_duration(retain)
+    except ValueError as error:
+        raise InputError(f"--retain: {error}") from None
+    if seconds == 0:
+        raise InputError("--retain must be over 0; leave it out to keep everything")
+    options = Options(host, port, "wall" if clock is Clock.WALL else "data", data, nats, seconds, allow_open)
+    command.serve([load_site(path) for path in sites], options)

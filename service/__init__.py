@@ -1,0 +1,1 @@
+"""The live service: feeds, queries, store, bridges and the web page."""

@@ -1,0 +1,15 @@
+"""Refusals that the routes turn into a status. Their messages are shown as they are."""
+
+from estimator.errors import InputError
+
+
+class NotFound(InputError):
+    pass
+
+
+class TooLarge(InputError):
+    pass
+
+
+class Unavailable(Exception):
+    """The store or the site is out of service. The same request may work later."""

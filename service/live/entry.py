@@ -1,0 +1,58 @@
+"""An entry of a site's log: readings in order of arrival, and where among them steps were closed."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from estimator import frames
+from estimator.arrays import Flags, Ints
+from estimator.readings import Readings
+from estimator.site.site import Site
+from service.store.base import NEVER, Record
+
+_COUNT = struct.Struct("<I")
+_CLOSING = struct.Struct("<Id")
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """It holds ids as text and steps as times, so it still reads true after the site file is edited."""
+
+    readings: Readings
+    ids: Sequence[str]
+    """What `readings.sensor` indexes."""
+    closings: list[tuple[int, float]]
+    """After so many readings, steps were closed up to this time. The first is the state it began in."""
+
+    def to_record(self) -> Record:
+        times = self.readings.time
+        earliest, latest = (float(times.min()), float(times.max())) if len(times) else (inf, -inf)
+        closings = [_CLOSING.pack(*closing) for closing in self.closings]
+        body = b"".join([_COUNT.pack(len(closings)), *closings, frames.encode(self.readings, self.ids)])
+        return Record(self.closings[-1][1] if closings else NEVER, earliest, latest, body)
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Entry":
+        end = _COUNT.size + _COUNT.unpack_from(record.body)[0] * _CLOSING.size
+        closings = list(_CLOSING.iter_unpack(record.body[_COUNT.size : end]))
+        return cls(*frames.decode(record.body[end:]), closings)
+
+    def runs(self) -> Iterator[tuple[slice, float]]:
+        """Rows that arrived together, and the time closed after them; NEVER for the last rows."""
+        start = 0
+        for end, closed in [*self.closings, (len(self.readings), NEVER)]:
+            yield slice(start, end), closed
+            start = end
+
+    def arrivals(self, site: Site) -> tuple[Ints, Flags]:
+        """The first step that could use each reading, and whether that was in time for the window."""
+        own = site.steps.containing(self.readings.time)
+        first = own.copy()
+        ends = [count for count, _ in self.closings[1:]] + [len(own)]
+        for (start, closed), end in zip(self.closings, ends, strict=False):
+            if end > start:
+                first[start:end] = np.maximum(own[start:end], site.steps.latest(closed) + 1)
+        return first, first - own <= site.horizon

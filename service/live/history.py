@@ -1,0 +1,149 @@
+"""Past snapshots, including those made before the site file was last edited."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from estimator.arrays import Floats, Ints
+from estimator.geometry.mesh import Mesh
+from estimator.readings import MISSING
+from estimator.site.site import Site
+from estimator.times import iso
+from estimator.tracking.snapshot import STATUSES
+from service import limits
+from service.errors import NotFound, Unavailable
+from service.live.board import Publication
+from service.store.base import SiteStore
+from service.store.packing import pack, unpack
+
+_BYTES_AT_ONCE = 4 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """The mesh and sensors that one version of the site file had, seen from the present site."""
+
+    site: Site
+    coordinates: Floats
+    triangles: Ints
+    ids: list[str]
+
+    @classmethod
+    def present(cls, site: Site) -> "Revision":
+        return cls(site, site.domain.coordinates, site.mesh.triangles, list(site.sensors.ids))
+
+    @classmethod
+    def from_bytes(cls, site: Site, body: bytes) -> "Revision":
+        arrays = unpack(body)
+        return cls(site, arrays["coordinates"], arrays["triangles"], arrays["ids"].tolist())
+
+    def to_bytes(self) -> bytes:
+        return pack({"coordinates": self.coordinates, "triangles": self.triangles, "ids": np.array(self.ids)})
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.ids)}
+
+    def weights(self, xy: Floats) -> csr_array:
+        """Interpolation at these points. One that this mesh did not cover takes the nearest node."""
+        weights, inside = self._mesh.locate(xy)
+        if inside.all():
+            return weights
+        rows = np.flatnonzero(~inside)
+        nearest = KDTree(self._mesh.nodes).query(xy[rows])[1]
+        outside: csr_array = csr_array((np.ones(len(rows)), (rows, np.asarray(nearest))), weights.shape)
+        return weights + outside
+
+    def carried_over(self, publication: Publication) -> Publication:
+        """A publication of this revision, on the present mesh and sensor table."""
+        old, table = publication.snapshot, self.site.sensors
+        rows = np.array([self.rows.get(name, -1) for name in table.ids])
+
+        def by_node(values: Floats | None) -> Any:
+            return None if values is None else self._onto_present @ values
+
+        def by_sensor(values: Floats | Ints, default: Any) -> Any:
+            return np.where(rows >= 0, values[rows], default)
+
+        chances = by_node(old.source_probability)
+        if old.source_probability is not None and chances.any():
+            chances *= old.source_probability.sum() / chances.sum()
+        snapshot = replace(
+            old,
+            mean=by_node(old.mean),
+            sd=by_node(old.sd),
+            source_probability=chances,
+            value=by_sensor(old.value, MISSING),
+            threshold=by_sensor(old.threshold, table.threshold),
+            next_threshold=by_sensor(old.next_threshold, table.threshold),
+            last_seen=by_sensor(old.last_seen, np.nan),
+            status=by_sensor(old.status, STATUSES.index("silent")),
+            outlook=None,
+        )
+        return Publication(snapshot, publication.revision, by_node(publication.truth))
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        if np.array_equal(self.coordinates, self.site.domain.coordinates) and np.array_equal(
+            self.triangles, self.site.mesh.triangles
+        ):
+            return self.site.mesh
+        return Mesh(self.site.domain.projection.to_xy(self.coordinates), self.triangles)
+
+    @cached_property
+    def _onto_present(self) -> csr_array:
+        return self.weights(self.site.mesh.nodes)
+
+
+def revision_slot(fingerprint: str) -> str:
+    return f"revision-{fingerprint}"
+
+
+class History:
+    def __init__(self, site: Site, store: SiteStore) -> None:
+        self._site, self._store = site, store
+        self.present = Revision.present(site)
+        self._revisions = {site.fingerprint: self.present}
+
+    async def revision(self, fingerprint: str) -> Revision:
+        if fingerprint not in self._revisions:
+            body = await self._store.slot(revision_slot(fingerprint))
+            if body is None:
+                raise Unavailable("the store has lost the mesh of that time")
+            self._revisions[fingerprint] = Revision.from_bytes(self._site, body)
+        return self._revisions[fingerprint]
+
+    async def on_present_mesh(self, publication: Publication) -> Publication:
+        revision = await self.revision(publication.revision)
+        if revision is self.present:
+            return publication
+        return await asyncio.to_thread(revision.carried_over, publication)
+
+    async def at(self, time: float) -> Publication:
+        """As published, on the mesh of its own revision."""
+        [body] = await self._store.snapshots([time + 5e-7])
+        if body is None:
+            raise NotFound(f"there is no estimate at or before {iso(time)}")
+        return Publication.from_bytes(body)
+
+    async def between(self, start: float, end: float, limit: int) -> AsyncIterator[Publication]:
+        """At most `limit` publications, spread evenly and ending with the last."""
+        span, steps = await self._store.span(), self._site.steps
+        if span is None or (start := max(start, span[0])) > (end := min(end, span[1])):
+            return
+        size = 16 * len(self._site.mesh.nodes) + 32 * len(self._site.sensors)
+        first, last = int(steps.containing(np.array(start))), steps.latest(end)
+        count = max(0, min(limit, last - first + 1, max(2, limits.SERIES_BYTES // size)))
+        times = [steps.time(last - back) for back in np.rint(np.linspace(0, last - first, count))[::-1]]
+        chunk, previous = min(100, 1 + _BYTES_AT_ONCE // size), start - 1e-6
+        for offset in range(0, count, chunk):
+            for body in await self._store.snapshots(times[offset : offset + chunk]):
+                if body and (publication := Publication.from_bytes(body)).snapshot.time > previous:
+                    previous = publication.snapshot.time
+                    yield publication

@@ -1,0 +1,133 @@
+"""A site in service: all that the routes, the bridges and the cluster see of it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import NamedTuple, NoReturn
+
+from estimator.arrays import Ints
+from estimator.errors import InputError
+from estimator.site.site import Site
+from service.errors import Unavailable
+from service.live.admission import REASONS, Verdict, grace
+from service.live.board import Board
+from service.live.history import History
+from service.live.intake import Batch, Intake
+from service.live.progress import refresh
+from service.live.runner import Runner, Truth, rung
+from service.metrics import SiteMetrics
+from service.options import Options
+from service.store.base import NEVER, Deposed, SiteStore
+
+log = logging.getLogger(__name__)
+
+
+class Receipt(NamedTuple):
+    accepted: int
+    rejected: list[tuple[int, str]]
+    """Index and reason."""
+
+    @classmethod
+    def of(cls, size: int, verdicts: Ints | None) -> "Receipt":
+        if verdicts is None:
+            return cls(size, [])
+        rejected = [(n, REASONS[Verdict(verdict)]) for n, verdict in enumerate(verdicts.tolist()) if verdict]
+        return cls(size - len(rejected), rejected)
+
+
+class LiveSite:
+    def __init__(
+        self, site: Site, store: SiteStore, options: Options, turn: asyncio.Lock, truth: Truth | None = None
+    ) -> None:
+        self.site, self.store, self.options, self.truth = site, store, options, truth
+        self.metrics = SiteMetrics(site.name)
+        self.intake = Intake(site, options.clock, store, self.metrics)
+        self.board = Board()
+        self.history = History(site, store)
+        self.owned = False
+        self.mismatch: str | None = None
+        """Set while other workers run a different version of this site."""
+        self._turn = turn
+        self._closed_at_start = NEVER
+        self._bridge = _bridge(self) if site.settings.mqtt else None
+
+    async def open(self) -> None:
+        self.intake.closed = self._closed_at_start = await self.store.closed()
+        await refresh(self.board, self.store, self.history)
+
+    @property
+    def problem(self) -> str | None:
+        return self.mismatch or self.board.problem
+
+    @property
+    def catching_up(self) -> bool:
+        """Whether steps that had closed before this process started are still unpublished."""
+        return self.board.through < self._closed_at_start and not self.problem
+
+    @property
+    def lag(self) -> float:
+        due = self.site.steps.time(self._due()) if self.options.clock == "wall" else self.intake.closed
+        return max(0.0, due - self.board.through) if self.board.through != NEVER else 0.0
+
+    async def submit(self, readings: Batch) -> Receipt:
+        """Store readings. A time of NaN means now."""
+        return Receipt.of(len(readings), await self.intake.verdicts(self.intake.enqueue(readings)))
+
+    async def advance(self, time: float) -> None:
+        """Close every step up to a time, and wait until they are published."""
+        await self.intake.verdicts(self.intake.enqueue([], time))
+        await self.board.reach(self.site.steps.time(self.site.steps.latest(time)))
+
+    async def lead(self) -> None:
+        """Be the worker that estimates this site, until another claims it."""
+        parts = self.site, self.store, self.board, self.history, self.metrics
+        self.owned = True
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(Runner(*parts, self._turn, self.options.retain, self.truth).run())
+                if self.options.clock == "wall":
+                    tasks.create_task(self._keep_time())
+                if self._bridge:
+                    tasks.create_task(self._keep_bridge(self._bridge))
+        except* Deposed:
+            log.info("%s: another worker has taken over", self.site.name)
+        finally:
+            self.owned = False
+
+    async def follow(self) -> NoReturn:
+        """Show what the owner publishes."""
+        while True:
+            with suppress(Unavailable):
+                await refresh(self.board, self.store, self.history)
+            await rung(self.store.published)
+
+    def _due(self) -> int:
+        return self.site.steps.latest(time.time() - grace(self.site))
+
+    async def _keep_time(self) -> NoReturn:
+        steps = self.site.steps
+        while True:
+            due = self._due()
+            if steps.time(due) > self.intake.closed:
+                with suppress(Unavailable):
+                    await self.submit([])  # On the wall clock, any batch first closes what is due.
+            # Short naps notice a clock that has been set, and a store that is back.
+            await asyncio.sleep(min(1.0, max(1e-3, steps.time(due + 1) + grace(self.site) - time.time())))
+
+    async def _keep_bridge(self, bridge: Callable[[], Awaitable[None]]) -> NoReturn:
+        while True:
+            try:
+                await bridge()
+            except Exception:
+                log.exception("%s: the MQTT bridge failed", self.site.name)
+            await asyncio.sleep(5)
+
+
+def _bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
+    try:
+        from service.bridges.mqtt import Bridge
+    except ImportError:
+        raise InputError(f"{live.site.name}: [mqtt] needs isobit's mqtt extra, which is aiomqtt") from None
+    return Bridge(live).run

@@ -1,0 +1,39 @@
+"""How the service is run."""
+
+import os
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Literal
+
+Clock = Literal["wall", "data"]
+
+
+def _token(variable: str) -> str | None:
+    return os.environ.get(variable, "").strip() or None
+
+
+@dataclass(frozen=True)
+class Options:
+    host: str = "127.0.0.1"
+    port: int = 8000
+    clock: Clock = "wall"
+    data: Path | None = None
+    nats: str | None = field(default=None, repr=False)
+    retain: float | None = None
+    """Seconds of readings and history to keep; None keeps all."""
+    allow_open: bool = False
+    write_token: str | None = field(default_factory=lambda: _token("ISOBIT_TOKEN"), repr=False)
+    read_token: str | None = field(default_factory=lambda: _token("ISOBIT_READ_TOKEN"), repr=False)
+
+    @property
+    def local_only(self) -> bool:
+        """Whether being on this machine is all that protects the service."""
+        return not (self.write_token or self.allow_open)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return f".{host.lower()}".endswith(".localhost")

@@ -1,0 +1,144 @@
+"""Starting and stopping: the store, the sites, and uvicorn in front of them."""
+
+import asyncio
+import logging
+import socket
+import sys
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import uvicorn
+
+from estimator.errors import InputError
+from estimator.site.site import Site
+from estimator.threads import blas_threads
+from service import limits
+from service.live.runner import Truth
+from service.live.site import LiveSite
+from service.options import Options, is_loopback
+from service.store.base import Store
+from service.store.sqlite import open_sqlite
+from service.web.app import create_app
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Server:
+    url: str
+    sites: dict[str, LiveSite]
+
+
+class _Uvicorn(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals are left to the caller, who stops the service by leaving `running`."""
+        yield
+
+
+@asynccontextmanager
+async def running(
+    sites: Sequence[Site], options: Options, truths: Mapping[str, Truth] | None = None
+) -> AsyncIterator[Server]:
+    """Serve for as long as the block runs."""
+    _check(sites, options)
+    _tune_process()
+    async with AsyncExitStack() as stack:
+        listener = stack.enter_context(_bind(options))
+        stack.enter_context(blas_threads(max(sites, key=lambda site: len(site.mesh.nodes))))
+        store, turn = await _open_store(options, stack), asyncio.Lock()
+        live = {
+            site.name: LiveSite(
+                site, await store.site(site.name), options, turn, (truths or {}).get(site.name)
+            )
+            for site in sites
+        }
+        await asyncio.gather(*(each.open() for each in live.values()))
+        work = [each.intake.run() for each in live.values()] + [each.lead() for each in live.values()]
+        stack.push_async_callback(_cancel, [asyncio.create_task(coroutine) for coroutine in work])
+
+        server = _Uvicorn(_config(create_app(live, store, options)))
+        serving = asyncio.create_task(server.serve([listener]))
+        try:
+            while not (server.started or serving.done()):  # noqa: ASYNC110 (uvicorn offers no event)
+                await asyncio.sleep(0.005)
+            host = f"[{options.host}]" if ":" in options.host else options.host
+            yield Server(f"http://{host}:{listener.getsockname()[1]}", live)
+        finally:
+            server.should_exit = True
+            await serving
+
+
+def _check(sites: Sequence[Site], options: Options) -> None:
+    if options.local_only and not is_loopback(options.host):
+        raise InputError(
+            f"--host {options.host} would let anyone who can reach it write: "
+            "set ISOBIT_TOKEN, or pass --allow-open"
+        )
+    if options.data and options.nats:
+        raise InputError("give either --data or --nats")
+    for name, count in Counter(site.name for site in sites).items():
+        if count > 1:
+            raise InputError(f"{count} sites are called {name!r}: give each site file its own name")
+    for site in sites:
+        if len(site.mesh.nodes) > limits.MESH_NODES:
+            raise InputError(f"{site.name}: the mesh has over {limits.MESH_NODES:,} nodes: raise mesh_size")
+
+
+def _tune_process() -> None:
+    # The loop gives up the GIL at every socket call. By default it waits 5 ms to get it back from an update.
+    sys.setswitchinterval(2e-4)
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < 2 * limits.CONNECTIONS:
+            wanted = 2 * limits.CONNECTIONS
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))
+
+
+def _bind(options: Options) -> socket.socket:
+    """Bound here, so that a busy port is one clear message. It listens only once the sites are open."""
+    listener = socket.socket(
+        socket.AF_INET6 if ":" in options.host else socket.AF_INET, proto=socket.IPPROTO_TCP
+    )
+    try:
+        if sys.platform != "win32":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((options.host, options.port))
+    except OSError as error:
+        listener.close()
+        raise InputError(f"cannot listen on {options.host}, port {options.port}: {error.strerror}") from None
+    return listener
+
+
+async def _open_store(options: Options, stack: AsyncExitStack) -> Store:
+    folder = options.data or Path(stack.enter_context(TemporaryDirectory(prefix="isobit-")))
+    return stack.enter_context(open_sqlite(folder))
+
+
+def _config(app: object) -> uvicorn.Config:
+    return uvicorn.Config(
+        app,  # type: ignore[arg-type]
+        lifespan="off",
+        log_config=None,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        ws="websockets-sansio",
+        ws_max_size=limits.FRAME_BYTES,
+        ws_per_message_deflate=False,
+        ws_ping_timeout=60,
+        timeout_keep_alive=65,
+        timeout_graceful_shutdown=3,
+    )
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,1 @@
+"""Where readings, checkpoints and history are kept: SQLite, or NATS JetStream."""

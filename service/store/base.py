@@ -1,0 +1,89 @@
+"""The interface that both stores offer. They hold bytes; `service.live` gives those a meaning."""
+
+from asyncio import Event
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import NamedTuple, Protocol
+
+from estimator.errors import InputError
+
+VERSION = 1
+NEVER = -inf
+"""The time of the last closed step, before there is one."""
+ANY_TIME = (-inf, inf)
+
+
+class Record(NamedTuple):
+    """One entry of a site's log."""
+
+    closed: float
+    """The time of the last closed step, once this record is in."""
+    earliest: float
+    latest: float
+    """With `earliest`, the range of its readings' times."""
+    body: bytes
+    position: int = 0
+    """Given by the store, rising from record to record."""
+
+
+class Conflict(Exception):
+    """Another writer has closed a step meanwhile."""
+
+
+class Deposed(Exception):
+    """Another worker has claimed the site."""
+
+
+class SiteStore(Protocol):
+    """A site's log, history and named slots. Every method may raise `Unavailable`."""
+
+    step_closed: Event
+    """Set when any worker has logged a closed step. A hint only: listeners also poll."""
+    published: Event
+    """Likewise, when another worker has published."""
+
+    async def closed(self) -> float:
+        """The time of the last closed step."""
+
+    async def append(self, record: Record, closed: float) -> int:
+        """Add a record durably and return its position, or raise `Conflict` if `closed` is out of date."""
+
+    async def seek(self, closed: float) -> int:
+        """The position of the last record with an earlier `closed`, or 0."""
+
+    async def read(
+        self, after: int, until: float = inf, dated: tuple[float, float] = ANY_TIME
+    ) -> list[Record]:
+        """The next few records up to position `until` that overlap `dated`. Empty at the end."""
+
+    async def claim(self) -> None:
+        """Become the only one who may publish: from now on, earlier claimants get `Deposed`."""
+
+    async def publish(self, history: Sequence[tuple[float, bytes]], slots: Mapping[str, bytes]) -> None:
+        """Extend the history with later snapshots, then replace the slots, in order."""
+
+    async def slot(self, name: str) -> bytes | None: ...
+
+    async def span(self) -> tuple[float, float] | None:
+        """The first and last time in the history."""
+
+    async def snapshots(self, times: Sequence[float]) -> list[bytes | None]:
+        """For each time, the last snapshot at or before it."""
+
+    async def prune(self, before: float, until: int) -> None:
+        """Drop the history before a time, and the log up to a position."""
+
+
+class Store(Protocol):
+    async def site(self, name: str) -> SiteStore: ...
+
+    async def problem(self) -> str | None:
+        """Why writes are being refused, if they are."""
+
+
+def check_version(version: int, where: object) -> None:
+    if version > VERSION:
+        raise InputError(
+            f"{where}: this store was written by a newer isobit (format {version}, "
+            f"and this one reads up to {VERSION}); upgrade isobit"
+        )

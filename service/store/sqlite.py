@@ -1,0 +1,169 @@
+"""The default store: two SQLite files in a folder, for one process.
+
+The log has a file to itself, so that writing a large checkpoint never delays an acknowledgement.
+"""
+
+import sqlite3
+from asyncio import Event
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from math import inf
+from pathlib import Path
+
+from estimator.errors import InputError
+from service.errors import Unavailable
+from service.store.base import ANY_TIME, NEVER, Conflict, Record
+from service.store.database import Database
+
+LOG_FILE = "readings.db"
+_LOG_SCHEMA = """
+CREATE TABLE log (
+    position INTEGER PRIMARY KEY, site TEXT NOT NULL,
+    closed REAL NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL, body BLOB NOT NULL
+);
+CREATE INDEX log_by_position ON log (site);
+CREATE INDEX log_by_closed ON log (site, closed)
+"""
+_ESTIMATES_SCHEMA = """
+CREATE TABLE history (site TEXT NOT NULL, time REAL NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, time));
+CREATE TABLE slots (site TEXT NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, name))
+"""
+_READ_RECORDS, _READ_BYTES = 256, 4 << 20
+_PRUNE_ROWS = 100
+
+
+@contextmanager
+def open_sqlite(folder: Path) -> Iterator["SqliteStore"]:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: the store must be a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        try:
+            # SQLite's own lock is portable, and ends with the process however that ends.
+            lock = stack.enter_context(closing(sqlite3.connect(folder / "lock", timeout=1)))
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            in_use = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+            cause = "the store is in use by another isobit process" if in_use else f"cannot lock: {error}"
+            raise InputError(f"{folder}: {cause}") from None
+        log = stack.enter_context(closing(Database(folder / LOG_FILE, _LOG_SCHEMA, "FULL")))
+        # What a power cut takes from this file is computed again from the log.
+        estimates = Database(folder / "estimates.db", _ESTIMATES_SCHEMA, "NORMAL")
+        yield SqliteStore(log, stack.enter_context(closing(estimates)))
+
+
+class SqliteStore:
+    def __init__(self, log: Database, estimates: Database) -> None:
+        self._log, self._estimates = log, estimates
+
+    async def site(self, name: str) -> "SqliteSite":
+        return SqliteSite(name, self._log, self._estimates)
+
+    async def names(self) -> list[str]:
+        return [name for (name,) in await self._log.rows("SELECT DISTINCT site FROM log")]
+
+    async def problem(self) -> str | None:
+        for database in self._log, self._estimates:
+            if database.problem:
+                with suppress(Unavailable):
+                    await database.probe()
+        return self._log.problem or self._estimates.problem
+
+
+class SqliteSite:
+    def __init__(self, name: str, log: Database, estimates: Database) -> None:
+        self._name, self._log, self._estimates = name, log, estimates
+        self.step_closed, self.published = Event(), Event()
+
+    async def closed(self) -> float:
+        return await self._log.read(self._closed)
+
+    def _closed(self, connection: sqlite3.Connection) -> float:
+        [(closed,)] = connection.execute("SELECT max(closed) FROM log WHERE site = ?", [self._name])
+        return NEVER if closed is None else float(closed)
+
+    async def append(self, record: Record, closed: float) -> int:
+        def insert(connection: sqlite3.Connection) -> int:
+            if self._closed(connection) != closed:
+                raise Conflict
+            values = self._name, record.closed, record.earliest, record.latest, record.body
+            return connection.execute("INSERT INTO log VALUES (NULL, ?, ?, ?, ?, ?)", values).lastrowid or 0
+
+        position = await self._log.write(insert)
+        if record.closed != closed:
+            self.step_closed.set()
+        return position
+
+    async def seek(self, closed: float) -> int:
+        query = "SELECT position FROM log WHERE site = ? AND closed < ? ORDER BY closed DESC, 1 DESC LIMIT 1"
+        rows = await self._log.rows(query, self._name, closed)
+        return int(rows[0][0]) if rows else 0
+
+    async def read(
+        self, after: int, until: float = inf, dated: tuple[float, float] = ANY_TIME
+    ) -> list[Record]:
+        query = """
+            SELECT closed, earliest, latest, body, position FROM log
+            WHERE site = ? AND position > ? AND position <= ? AND latest >= ? AND earliest <= ?
+            ORDER BY position LIMIT ?"""
+
+        def select(connection: sqlite3.Connection) -> list[Record]:
+            records, size = [], 0
+            with closing(
+                connection.execute(query, (self._name, after, until, *dated, _READ_RECORDS))
+            ) as rows:
+                for record in map(Record._make, rows):
+                    records.append(record)
+                    if (size := size + len(record.body)) > _READ_BYTES:
+                        break
+            return records
+
+        return await self._log.read(select)
+
+    async def claim(self) -> None:
+        """The folder's lock already keeps every other process out."""
+
+    async def publish(self, history: Sequence[tuple[float, bytes]], slots: Mapping[str, bytes]) -> None:
+        def insert(connection: sqlite3.Connection) -> None:
+            name = self._name
+            connection.executemany("INSERT INTO history VALUES (?, ?, ?)", [(name, *row) for row in history])
+            connection.executemany("REPLACE INTO slots VALUES (?, ?, ?)", [(name, *s) for s in slots.items()])
+
+        await self._estimates.write(insert)
+
+    async def slot(self, name: str) -> bytes | None:
+        query = "SELECT body FROM slots WHERE site = ? AND name = ?"
+        rows = await self._estimates.rows(query, self._name, name)
+        return bytes(rows[0][0]) if rows else None
+
+    async def slot_names(self) -> list[str]:
+        rows = await self._estimates.rows("SELECT name FROM slots WHERE site = ?", self._name)
+        return [name for (name,) in rows]
+
+    async def span(self) -> tuple[float, float] | None:
+        end = "(SELECT {}(time) FROM history WHERE site = ?)"
+        query = f"SELECT {end.format('min')}, {end.format('max')}"
+        [(first, last)] = await self._estimates.rows(query, self._name, self._name)
+        return None if first is None else (first, last)
+
+    async def snapshots(self, times: Sequence[float]) -> list[bytes | None]:
+        query = "SELECT body FROM history WHERE site = ? AND time <= ? ORDER BY time DESC LIMIT 1"
+
+        def select(connection: sqlite3.Connection) -> list[bytes | None]:
+            found = (connection.execute(query, (self._name, time)).fetchall() for time in times)
+            return [rows[0][0] if rows else None for rows in found]
+
+        return await self._estimates.read(select)
+
+    async def prune(self, before: float, until: int) -> None:
+        await self._delete(self._estimates, "history", "time < ?", before)
+        await self._delete(self._log, "log", "position <= ?", until)
+
+    async def _delete(self, database: Database, table: str, condition: str, bound: float) -> None:
+        """A few rows at a time, so that other writes get their turn."""
+        rows = f"SELECT rowid FROM {table} WHERE site = ? AND {condition} LIMIT {_PRUNE_ROWS}"
+        query = f"DELETE FROM {table} WHERE rowid IN ({rows})"
+        while await database.write(
+            lambda connection: connection.execute(query, (self._name, bound)).rowcount
+        ):
+            pass

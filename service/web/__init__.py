@@ -1,0 +1,1 @@
+"""The routes, the guard in front of them, and the page."""

@@ -1,0 +1,151 @@
+"""From a frame or a request's body to a batch of readings. A bad reading is set aside with its reason."""
+
+import json
+import math
+from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+from reprlib import repr as brief
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from estimator import frames
+from estimator.errors import InputError
+from estimator.site.site import Site
+from estimator.tables import parse_bit, parse_time, read_log
+from estimator.wording import shown
+from service.errors import TooLarge
+from service.live.intake import Batch, Row
+from service.live.site import Receipt
+
+_KEYS = ("sensor", "value", "time", "threshold")
+_LONGEST_TEXT = 64
+LOOP_BYTES = 1 << 15
+"""More than this is parsed in a thread."""
+
+
+class Parsed(NamedTuple):
+    batch: Batch
+    indexes: Sequence[int]
+    """Where each reading of the batch stood in what was sent."""
+    rejected: Sequence[tuple[int, str]]
+    notices: Sequence[str] = ()
+
+    def reply(self, receipt: Receipt) -> dict[str, Any]:
+        rejected = sorted([*self.rejected, *((self.indexes[n], why) for n, why in receipt.rejected)])
+        reply = {"accepted": receipt.accepted, "rejected": [{"index": n, "reason": r} for n, r in rejected]}
+        return reply | {"notices": self.notices} if self.notices else reply
+
+
+def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
+    document = _load(text)
+    items = document if isinstance(document, list) else [document]
+    _check_count(len(items), limit)
+    rows, indexes, rejected = [], [], []
+    for index, item in enumerate(items):
+        try:
+            rows.append(_row(site, item))
+            indexes.append(index)
+        except ValueError as error:
+            rejected.append((index, str(error)))
+    return Parsed(rows, indexes, rejected)
+
+
+def from_frame(site: Site, frame: bytes, limit: int) -> Parsed:
+    sent, ids = frames.decode(frame)
+    _check_count(len(sent), limit)
+    readings = frames.renumber(sent, ids, site.sensors.rows)
+    known = readings.sensor != frames.UNKNOWN
+    if known.all():
+        return Parsed(readings, range(len(readings)), ())
+    rejected = [(n, _unknown(ids[sent.sensor[n]])) for n in np.flatnonzero(~known).tolist()]
+    return Parsed(readings[known], np.flatnonzero(known).tolist(), rejected)
+
+
+def from_table(site: Site, table: bytes, limit: int) -> Parsed:
+    log = read_log(table, site.sensors, site.settings, name="the body")
+    _check_count(len(log.readings) + len(log.rejected), limit)
+    return Parsed(log.readings, log.rows.tolist(), log.rejected, log.notices)
+
+
+def time_of(value: object, timezone: str) -> float:
+    """ISO 8601 or Unix seconds, as JSON or a query gives them."""
+    if isinstance(value, str) and len(value) <= _LONGEST_TEXT:
+        return _text_time(value, timezone)
+    return parse_time(_number(value, "time"), timezone)
+
+
+_text_time = lru_cache(1024)(parse_time)
+
+
+def _load(text: str | bytes) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:
+        pass
+    # Slower, but takes a BOM and NaN, so that a NaN loses only its own reading.
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply: send one reading, or an array of them") from None
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+def _check_count(count: int, limit: int) -> None:
+    if count > limit:
+        raise TooLarge(f"{count:,} readings are over the limit of {limit:,}: send them in parts")
+
+
+def _row(site: Site, item: object) -> Row:
+    if not isinstance(item, dict):
+        raise ValueError('a reading is an object such as {"sensor": "s01", "value": 1}')
+    sensor, value = item.get("sensor"), item.get("value")
+    time, threshold = item.get("time"), item.get("threshold")
+    if len(item) > 2 + (time is not None) + (threshold is not None):
+        _check_spelling(item)
+    if sensor is None or value is None or value == "":
+        raise ValueError(f"{'sensor' if sensor is None else 'value'} is required")
+    row = site.sensors.rows.get(str(sensor)) if type(sensor) in (str, int) else None
+    if row is None:
+        raise ValueError(_unknown(sensor))
+    return (
+        row,
+        math.nan if time is None else time_of(time, site.settings.timezone),
+        _bit(value),
+        math.nan if threshold is None else _number(threshold, "threshold"),
+    )
+
+
+def _bit(value: object) -> int:
+    if value in (0, 1):
+        return int(value == 1)
+    if isinstance(value, str) and len(value) <= _LONGEST_TEXT:
+        return parse_bit(value)
+    raise ValueError(f"value {brief(value)} is not 1 or 0")
+
+
+def _number(value: Any, key: str) -> float:
+    if type(value) in (int, float) and abs(value) < 1e300:
+        return float(value)
+    raise ValueError(f"{key} {brief(value)} is not a finite number")
+
+
+def _unknown(sensor: object) -> str:
+    return f"unknown sensor {shown(sensor) if isinstance(sensor, str) else brief(sensor)}"
+
+
+def _check_spelling(item: dict[str, Any]) -> None:
+    """Devices may add keys of their own, but "timestamp" must not pass for a reading with no time."""
+    for key in item:
+        if (meant := _nearest_key(key[:_LONGEST_TEXT])) and meant not in item:
+            raise ValueError(f"unknown key {shown(key)}; did you mean {meant!r}?")
+
+
+@lru_cache(1024)
+def _nearest_key(key: str) -> str | None:
+    if key.lower() in ("ts", "timestamp", "datetime"):
+        return "time"
+    return next(iter(get_close_matches(key.lower(), _KEYS, n=1, cutoff=0.8)), None)

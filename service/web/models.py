@@ -1,0 +1,129 @@
+"""The shapes on the OpenAPI page. Hot routes write their JSON directly, and a test holds them to these."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.options import Clock
+
+_TIME = "2026-03-01T12:00:00Z"
+Time = Annotated[str, Field(examples=[_TIME])]
+Status = Literal["ok", "silent", "suspect"]
+
+
+def _example(**example: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [example]})
+
+
+class Reading(BaseModel):
+    model_config = _example(sensor="s01", value=1, time=_TIME)
+    sensor: str
+    value: Literal[0, 1, "on", "off", "unavailable"] | bool
+    time: str | float | None = None
+    threshold: float | None = None
+
+
+class Advance(BaseModel):
+    model_config = _example(time=_TIME)
+    time: str | Annotated[float, Field(strict=True)]
+
+
+class Advanced(BaseModel):
+    time: Time | None
+
+
+class Rejection(BaseModel):
+    index: int
+    reason: str
+
+
+class Reply(BaseModel):
+    model_config = _example(accepted=19, rejected=[{"index": 3, "reason": "unknown sensor 's99'"}])
+    accepted: int
+    rejected: list[Rejection]
+    notices: list[str] = []
+
+
+class FieldEstimate(BaseModel):
+    model_config = _example(time=_TIME, mean=[20.1, 20.4, 21.0], sd=[0.4, 0.3, 0.5])
+    time: str
+    mean: list[float]
+    sd: list[float] | None
+
+
+class PointEstimate(BaseModel):
+    model_config = _example(time=_TIME, mean=20.1, sd=0.4)
+    time: str
+    mean: float
+    sd: float | None
+
+
+class Exceedance(BaseModel):
+    model_config = _example(time=_TIME, level=21, probability=[0.01, 0.02, 0.5])
+    time: str
+    level: float
+    probability: list[float] | float
+
+
+class Source(BaseModel):
+    model_config = _example(time=_TIME, probability=0.98, at=[1, 0], rate=0.4, rate_sd=0.1, map=[0, 0.98, 0])
+    time: str
+    probability: float
+    at: tuple[float, float]
+    rate: float | None
+    rate_sd: float | None
+    map: list[float]
+
+
+class Mesh(BaseModel):
+    model_config = _example(nodes=[[0, 0], [1, 0], [0, 1]], triangles=[[0, 1, 2]])
+    nodes: list[tuple[float, float]]
+    triangles: list[tuple[int, int, int]]
+
+
+class Sensor(BaseModel):
+    """A lon/lat site has `lon` and `lat` in place of `x` and `y`."""
+
+    id: Annotated[str, Field(examples=["s01"])]
+    x: float | None = None
+    y: float | None = None
+    threshold: float
+    value: Literal[0, 1] | None
+    last_seen: Time | None
+    status: Status
+    inverted: bool
+    next_threshold: float
+
+
+class Series(BaseModel):
+    model_config = _example(time=[_TIME], mean=[20.1], sd=[0.4], value=[1], threshold=[19.5], status=["ok"])
+    time: list[str]
+    mean: list[float]
+    sd: list[float | None]
+    value: list[int | None] = []
+    threshold: list[float | None] = []
+    status: list[Status] = []
+
+
+class SiteSummary(BaseModel):
+    name: Annotated[str, Field(examples=["room"])]
+    quantity: Annotated[str, Field(examples=["temperature"])]
+    unit: Annotated[str, Field(examples=["°C"])]
+    method: Annotated[str, Field(examples=["coupled"])]
+    step: float
+    clock: Clock
+    geographic: bool
+    nodes: int
+    sensors: int
+    revision: str
+    first_time: Time | None
+    time: Time | None
+    problem: str | None
+    exports: list[str]
+    truth: bool
+
+
+class Readiness(BaseModel):
+    model_config = _example(ready=True, problems=[])
+    ready: bool
+    problems: list[str]

@@ -1,0 +1,45 @@
+"""For load balancers and monitoring."""
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from estimator.tracking.snapshot import STATUSES
+from service import metrics
+from service.web import models
+from service.web.routes.parameters import all_sites
+
+router = APIRouter(tags=["health"])
+
+
+@router.get("/healthz")
+async def alive() -> dict[str, bool]:
+    return {"alive": True}
+
+
+@router.get("/readyz")
+async def ready(request: Request, response: Response) -> models.Readiness:
+    """503 while this worker should get no traffic. One failed site is listed, but does not cause that."""
+    sites = all_sites(request).values()
+    store_problem = await request.app.state.store.problem()
+    problems = [store_problem] if store_problem else []
+    if request.scope["may_read"]:
+        problems += [f"{live.site.name}: {live.problem}" for live in sites if live.problem]
+        problems += [f"{live.site.name}: catching up with its log" for live in sites if live.catching_up]
+    is_ready = not (store_problem or any(live.catching_up or live.mismatch for live in sites))
+    response.status_code = 200 if is_ready else 503
+    return models.Readiness(ready=is_ready, problems=problems)
+
+
+@router.get("/metrics", response_class=Response)
+async def prometheus(request: Request) -> Response:
+    for name, live in all_sites(request).items():
+        latest = live.board.latest
+        for gauge, status in (metrics.SILENT, "silent"), (metrics.SUSPECT, "suspect"):
+            at_first = len(live.site.sensors) * (status == "silent")
+            gauge.labels(name).set(
+                (latest.snapshot.status == STATUSES.index(status)).sum() if latest else at_first
+            )
+        metrics.LAG.labels(name).set(live.lag)
+        metrics.FAILED.labels(name).set(live.problem is not None)
+        metrics.OWNED.labels(name).set(live.owned)
+    return Response(generate_latest(metrics.REGISTRY), media_type=CONTENT_TYPE_LATEST)

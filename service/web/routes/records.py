@@ -1,0 +1,78 @@
+"""Many steps at once, from the store: series, and the log of readings."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+from scipy.sparse import csr_array
+from starlette.concurrency import run_in_threadpool
+from starlette.responses import StreamingResponse
+
+from estimator.errors import InputError
+from estimator.tables import format_log
+from estimator.times import iso
+from estimator.tracking.snapshot import STATUSES
+from estimator.wording import shown
+from service import limits
+from service.errors import NotFound
+from service.live.journal import export
+from service.web import models, wire
+from service.web.routes.estimates import attachment
+from service.web.routes.parameters import SITE, Live, Place, Span
+from service.web.wire import Json
+
+router = APIRouter(prefix=SITE, tags=["history"])
+Limit = Annotated[int, Query(ge=1, le=limits.SERIES_STEPS)]
+_CSV_ROWS = 10_000
+
+
+@router.get("/series", response_model=models.Series)
+async def series(live: Live, place: Place, span: Span, sensor: str | None = None, limit: Limit = 500) -> Json:
+    """A point or a sensor over time, thinned evenly to at most `limit` steps."""
+    site = live.site
+    if sensor is not None and place is None:
+        if sensor not in site.sensors.rows:
+            raise NotFound(f"unknown sensor {shown(sensor)}")
+        place = site.domain.sensor_xy[[site.sensors.rows[sensor]]]
+    elif sensor is not None or place is None:
+        raise InputError("give either sensor, or {} and {}".format(*wire.axes(site)))
+
+    fields = ["mean", "sd", "truth"] if live.truth else ["mean", "sd"]
+    readings = [] if sensor is None else ["value", "threshold", "status"]
+    columns: dict[str, list[Any]] = {name: [] for name in ["time", *fields, *readings]}
+    weights: dict[str, csr_array] = {}
+    async for publication in live.history.between(*span, limit):
+        snapshot, revision = publication.snapshot, await live.history.revision(publication.revision)
+        if publication.revision not in weights:
+            weights[publication.revision] = await run_in_threadpool(revision.weights, place)
+        cells: dict[str, Any] = {"time": iso(snapshot.time), "status": "silent"}
+        for name, values in ("mean", snapshot.mean), ("sd", snapshot.sd), ("truth", publication.truth):
+            cells[name] = None if values is None else (weights[publication.revision] @ values)[0]
+        if sensor in revision.rows:
+            row = revision.rows[sensor]
+            cells["value"], cells["threshold"] = wire.bit(snapshot.value[row]), snapshot.threshold[row]
+            cells["status"] = STATUSES[snapshot.status[row]]
+        for name, column in columns.items():
+            column.append(cells.get(name))
+    return Json(columns)
+
+
+@router.get("/error", include_in_schema=False)
+async def error(live: Live, span: Span, limit: Limit = 500) -> Json:
+    if not live.truth:
+        raise NotFound("the true field is known only in the demo")
+    rows = [(iso(each.snapshot.time), each.rmse) async for each in live.history.between(*span, limit)]
+    return Json({"time": [time for time, _ in rows], "rmse": [rmse for _, rmse in rows]})
+
+
+@router.get("/readings", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
+async def stored_readings(live: Live, span: Span) -> StreamingResponse:
+    """The stored readings, as a CSV on which `isobit estimate` gives what the service published."""
+    log = await export(live.site, live.store, *span)
+
+    def pieces() -> Iterator[str]:
+        for start in range(0, max(1, len(log.readings)), _CSV_ROWS):
+            rows = slice(start, start + _CSV_ROWS)
+            yield format_log(log.readings[rows], log.ids, log.arrived[rows], header=start == 0)
+
+    return StreamingResponse(pieces(), media_type="text/csv", headers=attachment(f"{live.site.name}.csv"))

@@ -1,0 +1,131 @@
+"""The websockets: /feed takes readings, and /stream gives snapshots."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import aclosing, suppress
+from typing import Any, Literal
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+
+from estimator.errors import InputError
+from estimator.times import iso
+from service import limits
+from service.errors import Unavailable
+from service.live.intake import Ticket
+from service.live.site import LiveSite, Receipt
+from service.web import batches, wire
+from service.web.batches import Parsed
+from service.web.guard import subprotocol
+from service.web.routes.parameters import SITE, Live
+
+router = APIRouter(prefix=SITE)
+_LARGE_BATCH = 1000
+_GONE = (WebSocketDisconnect, RuntimeError)
+"""What sending raises once the connection has closed."""
+
+
+@router.websocket("/feed")
+async def feed(socket: WebSocket, live: Live, steer: bool = False) -> None:
+    await socket.accept(subprotocol(socket.scope))
+    connection = _Feed(socket, live, steer)
+    pushes = [connection.push_thresholds()] if steer else []
+    await _until_first(connection.listen(), connection.answer(), *pushes)
+
+
+class _Feed:
+    """Frames are queued as they come and answered in order, so that a sender need not wait for each."""
+
+    def __init__(self, socket: WebSocket, live: LiveSite, steer: bool) -> None:
+        self._socket, self._live, self._steer = socket, live, steer
+        self._unanswered = asyncio.Queue[tuple[Parsed, Ticket] | InputError](limits.UNANSWERED_FRAMES)
+        self._sensors: set[int] = set()
+
+    async def listen(self) -> None:
+        """While this waits on the queue the socket is not read, which slows a flooding sender down."""
+        live = self._live
+        while (message := await self._socket.receive())["type"] == "websocket.receive":
+            frame = message.get("text")
+            parse: Any = batches.from_json
+            if frame is None:
+                frame = message["bytes"]
+                parse = batches.from_json if frame[:1] in (b"{", b"[") else batches.from_frame
+            try:
+                if len(frame) < batches.LOOP_BYTES:
+                    parsed = parse(live.site, frame, limits.FRAME_READINGS)
+                else:
+                    parsed = await asyncio.to_thread(parse, live.site, frame, limits.FRAME_READINGS)
+            except InputError as error:
+                live.metrics.count("invalid", 1)
+                await self._unanswered.put(error)
+                continue
+            batch = parsed.batch
+            if self._steer:
+                self._sensors.update(
+                    [r[0] for r in batch] if isinstance(batch, list) else batch.sensor.tolist()
+                )
+            if len(batch) + len(parsed.rejected) > _LARGE_BATCH:
+                await self._unanswered.join()
+            await self._unanswered.put((parsed, live.intake.enqueue(batch)))
+
+    async def answer(self) -> None:
+        while True:
+            await self._send(await self._reply(await self._unanswered.get()))
+            self._unanswered.task_done()
+
+    async def _reply(self, frame: tuple[Parsed, Ticket] | InputError) -> bytes:
+        if isinstance(frame, InputError):
+            reply = {"accepted": 0, "rejected": [{"index": 0, "reason": str(frame)}], "error": str(frame)}
+            return wire.to_json(reply)
+        parsed, ticket = frame
+        size = len(parsed.batch)
+        try:
+            verdicts = await self._live.intake.verdicts(ticket)
+        except Unavailable as error:
+            reply = parsed.reply(Receipt(0, [(index, "not stored") for index in range(size)]))
+            return wire.to_json(reply | {"error": str(error), "retry": True})
+        if verdicts is None and not parsed.rejected:
+            return b'{"accepted":%d,"rejected":[]}' % size
+        self._live.metrics.count("invalid", len(parsed.rejected))
+        return wire.to_json(parsed.reply(Receipt.of(size, verdicts)))
+
+    async def push_thresholds(self) -> None:
+        ids, seen = self._live.site.sensors.ids, self._live.board.latest
+        async with aclosing(self._live.board.follow(depth=1)) as publications:
+            async for publication in publications:
+                if publication is not seen:
+                    snapshot = publication.snapshot
+                    levels = {ids[row]: snapshot.next_threshold[row] for row in sorted(self._sensors)}
+                    await self._send(wire.to_json({"time": iso(snapshot.time), "next_threshold": levels}))
+
+    async def _send(self, message: bytes) -> None:
+        # What a sender wrote before it left is still taken in.
+        with suppress(*_GONE):
+            await self._socket.send_text(message.decode())
+
+
+@router.websocket("/stream")
+async def stream(socket: WebSocket, live: Live, format: Literal["json", "compact"] = "json") -> None:
+    async def send() -> None:
+        with suppress(TimeoutError, *_GONE):
+            async with aclosing(live.board.follow()) as publications:
+                async for publication in publications:
+                    async with asyncio.timeout(limits.SEND_SECONDS):
+                        if format == "compact":
+                            await socket.send_bytes(wire.compact(live.site, publication))
+                        else:
+                            await socket.send_text(wire.field(live.site, publication).decode())
+
+    async def wait_for_close() -> None:
+        while (await socket.receive())["type"] == "websocket.receive":
+            pass
+
+    await socket.accept(subprotocol(socket.scope))
+    await _until_first(send(), wait_for_close())
+
+
+async def _until_first(*coroutines: Coroutine[None, None, None]) -> None:
+    async with asyncio.TaskGroup() as group:
+        tasks = [group.create_task(coroutine) for coroutine in coroutines]
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in tasks:
+            task.cancel()

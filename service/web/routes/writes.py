@@ -1,0 +1,64 @@
+"""Writing over HTTP: readings, and the data clock."""
+
+import asyncio
+import re
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Request
+from pydantic import ValidationError
+
+from estimator.errors import InputError
+from estimator.times import iso
+from service import limits
+from service.web import batches, models
+from service.web.routes.parameters import SITE, Live, read_time
+from service.web.wire import Json
+
+router = APIRouter(prefix=SITE, tags=["write"])
+_TABLE_TYPES = re.compile("csv|tab-separated|ndjson|jsonl|json-lines|spreadsheet|excel")
+_JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*([\[{]|$)")
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content}}
+
+
+_READING = models.Reading.model_json_schema()
+_READINGS = {
+    "application/json": {
+        "schema": {"anyOf": [_READING, {"type": "array", "items": _READING}]},
+        "example": _READING["examples"],
+    },
+    "text/csv": {"schema": {"type": "string"}, "example": "time,sensor,value\n2026-03-01T12:00:00Z,s01,1\n"},
+}
+
+
+@router.post("/readings", response_model=models.Reply, openapi_extra=_body(_READINGS))
+async def send_readings(live: Live, request: Request) -> Json:
+    """Store one reading, an array or a table. The websocket /feed takes the same JSON, and binary frames."""
+    body, media_type = await request.body(), request.headers.get("content-type", "").lower()
+    is_json = not _TABLE_TYPES.search(media_type) and ("json" in media_type or _JSON_START.match(body))
+    parse = batches.from_json if is_json else batches.from_table
+    if is_json and len(body) < batches.LOOP_BYTES:
+        parsed = parse(live.site, body, limits.BODY_READINGS)
+    else:
+        parsed = await asyncio.to_thread(parse, live.site, body, limits.BODY_READINGS)
+    live.metrics.count("invalid", len(parsed.rejected))
+    return Json(parsed.reply(await live.submit(parsed.batch)))
+
+
+@router.post(
+    "/advance",
+    openapi_extra=_body({"application/json": {"schema": models.Advance.model_json_schema()}}),
+)
+async def advance(live: Live, request: Request) -> models.Advanced:
+    """Data clock only: close every step up to a time, and reply once they are published."""
+    if live.options.clock != "data":
+        raise HTTPException(409, "steps close by themselves on the wall clock; /advance needs --clock data")
+    try:
+        # Not left to FastAPI, which would refuse the content type that a plain `curl -d` sends.
+        wanted = models.Advance.model_validate_json(await request.body())
+    except ValidationError:
+        raise InputError('the body must be {"time": …}, in ISO 8601 or Unix seconds') from None
+    await live.advance(read_time(live, "time", wanted.time))
+    return models.Advanced(time=iso(live.board.time) if live.board.latest else None)
