@@ -1,12 +1,36 @@
 """A snapshot as a file for other programs."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
+
+from estimator.errors import InputError
+from estimator.exports.contours import write_geojson
+from estimator.exports.pictures import need_matplotlib, write_png
+from estimator.exports.ugrid import write_ugrid
+from estimator.exports.vtu import write_vtu
+from estimator.site.site import Site
+from estimator.tracking.snapshot import Snapshot
 
 
 class Format(NamedTuple):
     media_type: str
-    write: Callable[[Any, Any], bytes]
+    write: Callable[[Site, Snapshot], bytes]
 
 
-FORMATS: dict[str, Format] = {}
+FORMATS = {
+    ".geojson": Format("application/geo+json", write_geojson),
+    ".nc": Format("application/x-netcdf", write_ugrid),
+    ".vtu": Format("application/xml", write_vtu),
+    ".png": Format("image/png", write_png),
+}
+
+
+def format_for(path: Path) -> Format:
+    """Refuses what could not be written, before any long work is done."""
+    suffix = path.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(f"{path}: the name of a map must end in one of {', '.join(FORMATS)}")
+    if suffix == ".png":
+        need_matplotlib()
+    return FORMATS[suffix]

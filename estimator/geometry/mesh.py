@@ -37,10 +37,15 @@ class Mesh:
         return float(np.sqrt(np.average(self.areas, weights=self.areas) * 4 / np.sqrt(3)))
 
     @cached_property
+    def sides(self) -> Ints:
+        """Node pairs, three to a triangle."""
+        return self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+    @cached_property
     def boundary_edges(self) -> Ints:
         """Node pairs, with the domain on their left."""
-        _, first, counts = np.unique(self._keys(self._sides), return_index=True, return_counts=True)
-        return self._sides[first[counts == 1]]
+        _, first, counts = np.unique(self._keys(self.sides), return_index=True, return_counts=True)
+        return self.sides[first[counts == 1]]
 
     @cached_property
     def outline(self) -> BaseGeometry:
@@ -52,7 +57,7 @@ class Mesh:
     @cached_property
     def parts(self) -> Ints:
         """By node: the number of the connected part that it is in."""
-        links = coo_array((np.ones(len(self._sides)), tuple(self._sides.T)), shape=(len(self.nodes),) * 2)
+        links = coo_array((np.ones(len(self.sides)), tuple(self.sides.T)), shape=(len(self.nodes),) * 2)
         return connected_components(links, directed=False)[1]
 
     def length(self, edges: Ints) -> float:
@@ -83,7 +88,7 @@ class Mesh:
         ends = np.divmod(self._edge_keys, len(self.nodes))
         nodes = np.vstack([self.nodes, (self.nodes[ends[0]] + self.nodes[ends[1]]) / 2])
         a, b, c = self.triangles.T
-        ab, bc, ca = self._midpoints(self._sides).reshape(-1, 3).T
+        ab, bc, ca = self._midpoints(self.sides).reshape(-1, 3).T
         triangles = np.hstack([[a, ab, ca], [ab, b, bc], [ca, bc, c], [ab, bc, ca]]).T
         return Mesh(nodes, np.ascontiguousarray(triangles)).refined(times - 1)
 
@@ -108,13 +113,9 @@ class Mesh:
     def _midpoints(self, edges: Ints) -> Ints:
         return len(self.nodes) + np.searchsorted(self._edge_keys, self._keys(edges))
 
-    @property
-    def _sides(self) -> Ints:
-        return self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-
     @cached_property
     def _edge_keys(self) -> Ints:
-        return np.unique(self._keys(self._sides))
+        return np.unique(self._keys(self.sides))
 
     def _keys(self, edges: Ints) -> Ints:
         """One number per edge, whichever way it runs."""
