@@ -14,6 +14,7 @@ from service.options import Options
 from service.server import running
 
 _PROCESSES = 3
+_HISTORY_SECONDS = 4 * 3600
 _SECONDS_BETWEEN_LINES = 1
 
 
@@ -24,7 +25,7 @@ async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> N
     def truth(at: float) -> Floats | None:
         return world.latest.field if world.latest and world.latest.time == at else None
 
-    options = Options(port=port, clock="data")
+    options = Options(port=port, clock="data", retain=_HISTORY_SECONDS)
     with blas_threads(site):
         async with running([site], options, truths={site.name: truth}) as server:
             print(f"Map: {server.url}/", flush=True)

@@ -11,6 +11,7 @@ import orjson
 from estimator.readings import MISSING
 from estimator.site.mqtt import PLACEHOLDER, Mqtt, Subscription
 from estimator.tables import SensorTable, parse_bit, parse_time
+from estimator.wording import shown
 from service.bridges.topics import TopicPattern
 
 MAX_PAYLOAD = 1 << 18
@@ -90,14 +91,17 @@ class Decoder:
         if (row := self._sensors.rows.get(name)) is None:
             if settings.value and _find(content, settings.value) is None:
                 return None  # another kind of device on the same topics
-            raise ValueError(f"unknown sensor {name!r:.80}")
+            raise ValueError(f"unknown sensor {shown(name)}")
         if content is None:
             raise ValueError(f"the payload is null, or over {MAX_PAYLOAD} bytes")
         source.seen[row] = names
         value = parse_bit(_need(content, settings.value) if settings.value else content)
-        time = parse_time(_need(content, settings.time), self._timezone) if settings.time else nan
+        time = self._time(_need(content, settings.time)) if settings.time else nan
         threshold = _number(_need(content, settings.threshold)) if settings.threshold else nan
         return Heard(row, time, value, threshold)
+
+    def _time(self, given: str | float) -> float:
+        return parse_time(given, self._timezone, any_unit=True)
 
     def _sensors_of(self, source: _Source, names: dict[str, str]) -> Iterator[int]:
         if set(PLACEHOLDER.findall(source.settings.sensor)) <= names.keys():
@@ -146,4 +150,4 @@ def _number(given: str | float) -> float:
     with suppress(ValueError):
         if not isinstance(given, bool) and isfinite(number := float(given)):
             return number
-    raise ValueError(f"threshold {given!r:.40} is not a number")
+    raise ValueError(f"threshold {shown(str(given))} is not a number")
