@@ -5,6 +5,7 @@ import sys
 import typer
 
 from estimator.errors import InputError
+from isobit.cli.check import check
 from isobit.cli.demo import demo
 from isobit.cli.feed import feed
 from isobit.cli.serve import serve
@@ -19,6 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(check)
 app.command()(serve)
 app.command()(simulate)
 app.command()(feed)

@@ -1,0 +1,1 @@
+"""What `isobit check` says about a site."""
