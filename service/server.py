@@ -1,36 +1,30 @@
-"""Starting and stopping: the store, the sites, and uvicorn in front of them."""
+"""The running service: the sites, and uvicorn in front of them."""
 
 import asyncio
-import logging
 import socket
 import sys
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import uvicorn
+from fastapi import FastAPI
 
 from estimator.errors import InputError
 from estimator.site.site import Site
 from estimator.threads import blas_threads
 from service import limits
 from service.live.runner import Truth
-from service.live.site import LiveSite
 from service.options import Options, is_loopback
-from service.store.base import Store
-from service.store.sqlite import open_sqlite
+from service.startup import Sites, start_sites
 from service.web.app import create_app
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Server:
     url: str
-    sites: dict[str, LiveSite]
+    sites: Sites
 
 
 class _Uvicorn(uvicorn.Server):
@@ -50,17 +44,7 @@ async def running(
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_bind(options))
         stack.enter_context(blas_threads(max(sites, key=lambda site: len(site.mesh.nodes))))
-        store, turn = await _open_store(options, stack), asyncio.Lock()
-        live = {
-            site.name: LiveSite(
-                site, await store.site(site.name), options, turn, (truths or {}).get(site.name)
-            )
-            for site in sites
-        }
-        await asyncio.gather(*(each.open() for each in live.values()))
-        work = [each.intake.run() for each in live.values()] + [each.lead() for each in live.values()]
-        stack.push_async_callback(_cancel, [asyncio.create_task(coroutine) for coroutine in work])
-
+        store, live = await start_sites(stack, sites, options, truths or {})
         server = _Uvicorn(_config(create_app(live, store, options)))
         serving = asyncio.create_task(server.serve([listener]))
         try:
@@ -116,14 +100,9 @@ def _bind(options: Options) -> socket.socket:
     return listener
 
 
-async def _open_store(options: Options, stack: AsyncExitStack) -> Store:
-    folder = options.data or Path(stack.enter_context(TemporaryDirectory(prefix="isobit-")))
-    return stack.enter_context(open_sqlite(folder))
-
-
-def _config(app: object) -> uvicorn.Config:
+def _config(app: FastAPI) -> uvicorn.Config:
     return uvicorn.Config(
-        app,  # type: ignore[arg-type]
+        app,
         lifespan="off",
         log_config=None,
         log_level="warning",
@@ -136,9 +115,3 @@ def _config(app: object) -> uvicorn.Config:
         timeout_keep_alive=65,
         timeout_graceful_shutdown=3,
     )
-
-
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)

@@ -8,6 +8,7 @@ from estimator.errors import InputError
 from isobit.cli.check import check
 from isobit.cli.demo import demo
 from isobit.cli.feed import feed
+from isobit.cli.migrate import migrate
 from isobit.cli.serve import serve
 from isobit.cli.simulate import simulate
 from isobit.cli.study import study
@@ -25,6 +26,7 @@ app.command()(serve)
 app.command()(simulate)
 app.command()(feed)
 app.command()(study)
+app.command()(migrate)
 
 
 def main() -> None:

@@ -58,7 +58,8 @@ class Revision:
         rows = np.flatnonzero(~inside)
         nearest = KDTree(self._mesh.nodes).query(xy[rows])[1]
         outside: csr_array = csr_array((np.ones(len(rows)), (rows, np.asarray(nearest))), weights.shape)
-        return weights + outside
+        weights += outside
+        return weights
 
     def carried_over(self, publication: Publication) -> Publication:
         """A publication of this revision, on the present mesh and sensor table."""

@@ -2,6 +2,7 @@
 
 from asyncio import Event
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from math import inf
 from typing import NamedTuple, Protocol
 
@@ -68,7 +69,7 @@ class SiteStore(Protocol):
         """The first and last time in the history."""
 
     async def snapshots(self, times: Sequence[float]) -> list[bytes | None]:
-        """For each time, the last snapshot at or before it."""
+        """For each of these rising times, the last snapshot at or before it."""
 
     async def prune(self, before: float, until: int) -> None:
         """Drop the history before a time, and the log up to a position."""
@@ -87,3 +88,8 @@ def check_version(version: int, where: object) -> None:
             f"{where}: this store was written by a newer isobit (format {version}, "
             f"and this one reads up to {VERSION}); upgrade isobit"
         )
+
+
+def require_nats() -> None:
+    if not find_spec("nats"):
+        raise InputError("--nats needs isobit's nats extra, which is nats-py")

@@ -136,9 +136,13 @@ class SqliteSite:
         rows = await self._estimates.rows(query, self._name, name)
         return bytes(rows[0][0]) if rows else None
 
-    async def slot_names(self) -> list[str]:
-        rows = await self._estimates.rows("SELECT name FROM slots WHERE site = ?", self._name)
-        return [name for (name,) in rows]
+    async def slots(self) -> dict[str, bytes]:
+        return dict(await self._estimates.rows("SELECT name, body FROM slots WHERE site = ?", self._name))
+
+    async def history(self, after: float) -> list[tuple[float, bytes]]:
+        """The next few snapshots."""
+        query = "SELECT time, body FROM history WHERE site = ? AND time > ? ORDER BY time LIMIT 16"
+        return await self._estimates.rows(query, self._name, after)
 
     async def span(self) -> tuple[float, float] | None:
         end = "(SELECT {}(time) FROM history WHERE site = ?)"

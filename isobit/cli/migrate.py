@@ -1,0 +1,23 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def migrate(
+    data: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that `serve --data` used.")],
+    nats: Annotated[str, typer.Option(metavar="URL", help="The NATS server or cluster.")],
+) -> None:
+    """Copy a SQLite store into NATS JetStream, for `serve --nats`."""
+    import asyncio
+
+    from estimator.wording import listed
+    from isobit.cli.progress import progress_bar
+    from service.store.base import require_nats
+
+    require_nats()
+    from service.cluster import migration
+
+    with progress_bar("Copying sites") as progress:
+        copied = asyncio.run(migration.migrate(data, nats, progress))
+    typer.echo(f"Copied {listed(copied)}." if copied else "Nothing is left to copy.")

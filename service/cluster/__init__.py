@@ -1,0 +1,1 @@
+"""Several workers on NATS JetStream: the store, and who estimates which site. Needs the `nats` extra."""

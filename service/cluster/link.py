@@ -1,0 +1,114 @@
+"""The connection to NATS. Every call goes through `Link.call`, so an outage is always `Unavailable`."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from time import monotonic
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+import nats.errors
+from nats.aio.client import Client
+from nats.js.errors import APIError, NotFoundError
+
+from estimator.errors import InputError
+from service.errors import Unavailable
+from service.store.base import Conflict
+
+T = TypeVar("T")
+REQUEST_SECONDS = 3.0
+_START_SECONDS = 20.0
+_WRONG_SEQUENCE, _NO_STREAM, _NOT_CLUSTERED = (10071, 10164), 10059, 10074
+_OLDEST_SERVER = (2, 11)
+log = logging.getLogger(__name__)
+
+
+class Link:
+    def __init__(self, client: Client, where: str) -> None:
+        self.client, self.where = client, where
+        self.js = client.jetstream(timeout=REQUEST_SECONDS)
+
+    async def call(self, request: Callable[[], Awaitable[T]], seconds: float | None = None) -> T:
+        """Raises `Conflict` for a failed compare-and-set, and `NotFoundError` for a missing message."""
+        if not self.client.is_connected:
+            raise Unavailable("NATS cannot be reached")
+        try:
+            async with asyncio.timeout(seconds):
+                return await request()
+        except (nats.errors.Error, OSError) as error:
+            code = error.err_code if isinstance(error, APIError) else None
+            if isinstance(error, NotFoundError) and code != _NO_STREAM:
+                raise
+            if code in _WRONG_SEQUENCE:
+                raise Conflict from None
+            cause = getattr(error, "description", None) or str(error) or "timeout"
+            raise Unavailable(f"NATS JetStream is not serving ({cause})") from None
+
+    async def ensure(self, find: Callable[[], Awaitable[T]], create: Callable[[int], Awaitable[T]]) -> T:
+        """Find a stream or bucket at start-up, or create it: with three replicas, if this is a cluster."""
+
+        async def attempt() -> T:
+            with suppress(NotFoundError):
+                return await find()
+            try:
+                return await create(3)
+            except APIError as error:
+                if error.err_code != _NOT_CLUSTERED:
+                    raise
+            return await create(1)
+
+        deadline = monotonic() + _START_SECONDS
+        while True:
+            try:
+                return await self.call(attempt)
+            except Unavailable as error:
+                if monotonic() > deadline:
+                    raise InputError(f"{self.where}: {error}; is JetStream on (nats-server -js)?") from None
+            await asyncio.sleep(0.5)
+
+
+@asynccontextmanager
+async def connect(urls: str) -> AsyncIterator[Link]:
+    servers = [url if "://" in url else f"nats://{url}" for url in map(str.strip, urls.split(","))]
+    try:
+        # A URL may hold a password, so only its address is ever shown.
+        where = "NATS at " + ", ".join(f"{url.hostname}:{url.port or 4222}" for url in map(urlsplit, servers))
+    except ValueError:
+        raise InputError(
+            "--nats takes URLs such as nats://127.0.0.1:4222, with commas between them"
+        ) from None
+    client, last_error = Client(), "no answer"
+
+    async def note(error: Exception) -> None:
+        nonlocal last_error
+        if (text := str(error) or type(error).__name__) != last_error:
+            log.warning("%s: %s", where, last_error := text)
+
+    async def rejoice() -> None:
+        nonlocal last_error
+        last_error = "no answer"
+        log.info("%s: connected again", where)
+
+    try:
+        async with asyncio.timeout(_START_SECONDS):
+            await client.connect(
+                servers,
+                name="isobit",
+                error_cb=note,
+                reconnected_cb=rejoice,
+                max_reconnect_attempts=-1,
+                reconnect_time_wait=1,
+                ping_interval=2,
+                no_echo=True,
+            )
+    except (nats.errors.Error, OSError) as error:
+        raise InputError(f"{where}: cannot connect: {str(error) or last_error}") from None
+    try:
+        version = client.connected_server_version
+        if (version.major, version.minor) < _OLDEST_SERVER:
+            raise InputError(f"{where}: isobit needs nats-server 2.11 or later")
+        yield Link(client, where)
+    finally:
+        with suppress(nats.errors.Error, OSError):
+            await asyncio.wait_for(client.close(), REQUEST_SECONDS)

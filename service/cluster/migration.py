@@ -1,0 +1,74 @@
+"""Moving a SQLite store into JetStream."""
+
+from collections.abc import Callable
+from math import inf
+from pathlib import Path
+
+import numpy as np
+
+from estimator.errors import InputError
+from estimator.wording import shown
+from service.cluster.link import connect
+from service.cluster.store import NatsSite, NatsStore
+from service.cluster.worker import Leases
+from service.errors import Unavailable
+from service.live.progress import CHECKPOINT
+from service.store.base import NEVER, SiteStore
+from service.store.packing import pack, unpack
+from service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
+
+_MARK, _BEGUN, _DONE = "migration", b"begun", b"done"
+
+
+async def migrate(folder: Path, url: str, progress: Callable[[int, int], None]) -> list[str]:
+    """Copy every site, and return their names. The folder is left as it is."""
+    if not (folder / LOG_FILE).is_file():
+        raise InputError(f"{folder}: not a store: it has no {LOG_FILE}")
+    with open_sqlite(folder) as source:
+        async with connect(url) as link:
+            try:
+                names = await source.names()
+                served = {
+                    name for sites in (await (await Leases.open(link)).held()).values() for name in sites
+                }
+                targets = {name: await NatsStore(link).site(name) for name in names}
+                marks = {name: await target.slot(_MARK) for name, target in targets.items()}
+                for name, target in targets.items():
+                    if name in served:
+                        raise InputError(f"a worker is serving {shown(name)}: stop the workers first")
+                    if not marks[name] and await target.closed() != NEVER:
+                        raise InputError(f"{link.where} already holds readings of {shown(name)}")
+                left = [name for name in names if marks[name] != _DONE]
+                for done, name in enumerate(left):
+                    progress(done, len(left))
+                    await _copy(await source.site(name), targets[name])
+            except Unavailable as error:
+                raise InputError(f"{error}: run the command again") from None
+    return left
+
+
+async def check_whole(name: str, store: SiteStore) -> None:
+    if await store.slot(_MARK) == _BEGUN:
+        raise InputError(f"{name}: `isobit migrate` was interrupted: run it again")
+
+
+async def _copy(source: SqliteSite, target: NatsSite) -> None:
+    await target.claim()
+    await target.publish([], {_MARK: _BEGUN})
+    await target.erase()
+    slots = await source.slots()
+    checkpoint = unpack(slots.pop(CHECKPOINT)) if CHECKPOINT in slots else None
+    after, closed, resume_at = 0, NEVER, 0
+    while records := await source.read(after):
+        for record in records:
+            position = await target.append(record, closed)
+            after, closed = record.position, record.closed
+            if checkpoint and after <= checkpoint["position"]:
+                resume_at = position
+    if checkpoint:
+        slots[CHECKPOINT] = pack(checkpoint | {"position": np.array(resume_at)})
+    time = -inf
+    while history := await source.history(after=time):
+        await target.publish(history, {})
+        time = history[-1][0]
+    await target.publish([], slots | {_MARK: _DONE})

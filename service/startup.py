@@ -1,0 +1,81 @@
+"""Opening the store and setting the sites to work, alone or as one worker of several."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from contextlib import AsyncExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from estimator.errors import InputError
+from estimator.site.site import Site
+from service.errors import Unavailable
+from service.live.runner import Truth
+from service.live.site import LiveSite
+from service.options import Options
+from service.store.base import Store, require_nats
+from service.store.sqlite import open_sqlite
+
+Sites = dict[str, LiveSite]
+Opener = Callable[[Store], Awaitable[Sites]]
+log = logging.getLogger(__name__)
+
+
+async def start_sites(
+    stack: AsyncExitStack, sites: Sequence[Site], options: Options, truths: Mapping[str, Truth]
+) -> tuple[Store, Sites]:
+    """They work until the stack is closed."""
+    start = _join_cluster if options.nats else _work_alone
+    try:
+        return await start(stack, options, partial(_open_sites, stack, sites, options, truths))
+    except Unavailable as error:
+        raise InputError(str(error)) from None
+
+
+async def _open_sites(
+    stack: AsyncExitStack, sites: Sequence[Site], options: Options, truths: Mapping[str, Truth], store: Store
+) -> Sites:
+    turn, live = asyncio.Lock(), {}
+    for site in sites:
+        live[site.name] = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
+        await live[site.name].open()
+        _in_background(stack, live[site.name].intake.run())
+    return live
+
+
+async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:
+    folder = options.data or Path(stack.enter_context(TemporaryDirectory(prefix="isobit-")))
+    store = stack.enter_context(open_sqlite(folder))
+    sites = await open_sites(store)
+    for live in sites.values():
+        _in_background(stack, live.lead())
+    return store, sites
+
+
+async def _join_cluster(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:
+    require_nats()
+    from service.cluster.link import connect
+    from service.cluster.migration import check_whole
+    from service.cluster.store import NatsStore
+    from service.cluster.worker import Leases, Worker
+
+    store = NatsStore(await stack.enter_async_context(connect(options.nats or "")))
+    leases, sites = await Leases.open(store.link), await open_sites(store)
+    for name, live in sites.items():
+        await check_whole(name, live.store)
+    worker = Worker(store, leases, sites)
+    await worker.beat()
+    _in_background(stack, worker.run())
+    return store, sites
+
+
+def _in_background(stack: AsyncExitStack, work: Coroutine[None, None, None]) -> None:
+    def report(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and task.exception():
+            log.critical("a part of the service has stopped", exc_info=task.exception())
+
+    task = asyncio.create_task(work)
+    task.add_done_callback(report)
+    stack.push_async_callback(asyncio.wait, [task])
+    stack.callback(task.cancel)

@@ -1,0 +1,61 @@
+"""Real nats-server processes on loopback, for tests and benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sysconfig
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.serving import eventually, free_port
+
+NATS_SERVER = shutil.which(
+    "nats-server", path=os.pathsep.join([sysconfig.get_path("scripts"), *os.get_exec_path()])
+)
+
+
+class Node:
+    def __init__(self, folder, route=None, routes=()):
+        self.port, self.process = free_port(), None
+        self.url = f"nats://127.0.0.1:{self.port}"
+        self._config = folder / "nats.conf"
+        lines = [
+            f"server_name: {folder.name}",
+            f'listen: "127.0.0.1:{self.port}"',
+            f'jetstream {{ store_dir: "{folder.as_posix()}", sync_interval: always }}',
+        ]
+        if route:
+            peers = ", ".join(f'"nats://127.0.0.1:{port}"' for port in routes)
+            lines.append(f'cluster {{ name: test, listen: "127.0.0.1:{route}", routes: [{peers}] }}')
+        folder.mkdir(parents=True)
+        self._config.write_text("\n".join(lines))
+
+    def start(self):
+        self.process = subprocess.Popen(
+            [NATS_SERVER, "-c", self._config, "-l", self._config.with_suffix(".log")]
+        )
+        eventually(self._listens)
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    def _listens(self):
+        assert self.process.poll() is None, self._config.with_suffix(".log").read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+@contextmanager
+def nats_nodes(folder, count=1):
+    routes = [free_port() if count > 1 else None for _ in range(count)]
+    nodes = [Node(Path(folder, f"node{n}"), route, routes) for n, route in enumerate(routes)]
+    try:
+        for node in nodes:
+            node.start()
+        yield nodes
+    finally:
+        for node in nodes:
+            node.kill()
