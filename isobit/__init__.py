@@ -1,1 +1,37 @@
-"""Live field maps with error bars from one-bit threshold sensors."""
+"""Live field maps with error bars from one-bit threshold sensors. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from estimator.errors import InputError
+    from estimator.systems.horizon import MovingHorizon, full_information
+    from estimator.systems.problem import Problem, Trajectory
+    from estimator.systems.system import LinearSystem, NonlinearSystem
+    from isobit.api import Estimator, Field, Site, estimate
+
+__all__ = [
+    "Estimator",
+    "Field",
+    "InputError",
+    "LinearSystem",
+    "MovingHorizon",
+    "NonlinearSystem",
+    "Problem",
+    "Site",
+    "Trajectory",
+    "estimate",
+    "full_information",
+]
+_HOMES = ("estimator.errors", "estimator.systems.system", "estimator.systems.horizon", "isobit.api")
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line starts without numpy.
+    if name not in __all__:
+        raise AttributeError(f"module 'isobit' has no attribute {name!r}")
+    return next(getattr(module, name) for module in map(import_module, _HOMES) if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return __all__

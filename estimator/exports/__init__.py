@@ -7,6 +7,7 @@ from typing import NamedTuple
 from estimator.errors import InputError
 from estimator.exports.contours import write_geojson
 from estimator.exports.pictures import need_matplotlib, write_png
+from estimator.exports.tables import write_nodes
 from estimator.exports.ugrid import write_ugrid
 from estimator.exports.vtu import write_vtu
 from estimator.site.site import Site
@@ -23,6 +24,7 @@ FORMATS = {
     ".nc": Format("application/x-netcdf", write_ugrid),
     ".vtu": Format("application/xml", write_vtu),
     ".png": Format("image/png", write_png),
+    ".csv": Format("text/csv", write_nodes),
 }
 
 

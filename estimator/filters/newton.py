@@ -5,7 +5,7 @@ so K is never inverted and may be singular.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,22 +55,29 @@ def most_probable(
     It stops on a step shorter than `tolerance` noise sds, which leaves an error near the square of that.
     """
     force, shift = solve(start.weight, start.weighted - start.weight * prior_mean)
-    best = Optimum(prior_mean + shift, force, start)
-    if not bits.bounded:
-        return _descend(bits, solve, best, 0.0, separable, tolerance)
+    return refine(
+        bits, solve, Optimum(prior_mean + shift, force, start), separable=separable, tolerance=tolerance
+    )
 
-    trespass = np.full(prior_mean.shape, np.inf)
+
+def refine(
+    bits: Bits, solve: Solve, start: Optimum, *, separable: bool = False, tolerance: float = 1e-4
+) -> Optimum:
+    """The same, from any values and the force that goes with them."""
+    if not bits.bounded:
+        return _descend(bits, solve, start, 0.0, separable, tolerance)
+
+    best, trespass = start, np.full(start.values.shape, np.inf)
     for softness in _SOFTNESS:
         best = _descend(bits, solve, best, softness, separable, softness / 10)
         before, trespass = trespass, bits.trespass(best.values)
         # A wall that stiffens a hundredfold drives a value out, unless another wall holds it there.
         stuck = (trespass > before / 2) & (trespass > 1e-4)
         if softness <= 1e-3 and stuck.any():
-            rest = most_probable(
-                bits.without(stuck), prior_mean, solve, Pseudo.none(stuck.shape), separable=separable
+            rest = refine(bits.without(stuck), solve, start, separable=separable)
+            return replace(
+                rest, contradicted=stuck if rest.contradicted is None else stuck | rest.contradicted
             )
-            dropped = stuck if rest.contradicted is None else stuck | rest.contradicted
-            return Optimum(rest.values, rest.force, rest.pseudo, dropped)
     return best
 
 

@@ -51,7 +51,7 @@ class Site:
     @cached_property
     def sensor_weights(self) -> csr_array:
         """(sensors, nodes): interpolates a nodal field at the sensors."""
-        return self.mesh.locate(self.domain.sensor_xy, self.mesh.size / 100)[0]
+        return self.mesh.locate(self.domain.sensor_xy, np.inf)[0]
 
     @cached_property
     def source_weights(self) -> csr_array:
@@ -70,7 +70,7 @@ class Site:
         digest = hashlib.sha256(settings.encode())
         drivers = filter(None, [self.drivers.wind, *self.drivers.boundaries, *self.drivers.sources])
         for part in (
-            *(getattr(self.sensors, field.name) for field in fields(self.sensors)),
+            *(getattr(self.sensors, field.name) for field in fields(self.sensors) if field.name != "notices"),
             *(array for series in drivers for array in (series.times, series.values)),
             self.mesh.triangles.astype(np.int64),
             np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),

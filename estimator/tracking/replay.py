@@ -4,18 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimator.arrays import Floats
+from estimator.arrays import Floats, Ints
 from estimator.readings import Readings
 from estimator.site.site import Site
 from estimator.tracking.snapshot import Snapshot
 from estimator.tracking.tracker import Tracker
+from estimator.wording import counted
 
 
-def replay(site: Site, readings: Readings, arrived: Floats | None = None) -> Iterator[Snapshot]:
-    """Each reading is added just before the step in which it arrived closes: its own, if that is not given."""
-    steps = site.steps.containing(readings.time)
-    known = steps if arrived is None else site.steps.containing(np.fmax(arrived, readings.time))
-    order = np.flatnonzero(steps >= known - site.horizon)
+def replay(
+    site: Site, readings: Readings, arrived: Floats | None = None, last: int | None = None
+) -> Iterator[Snapshot]:
+    """Every step up to `last`, or to the log's end.
+
+    Each reading is added just before the step in which it arrived closes: its own, if that is not given.
+    """
+    steps, known = _steps(site, readings, arrived)
+    order = np.flatnonzero((steps >= known - site.horizon) & (last is None or known <= last))
     order = order[known[order].argsort(kind="stable")]
     closings, firsts = np.unique(known[order], return_index=True)
     tracker = Tracker(site)
@@ -24,3 +29,20 @@ def replay(site: Site, readings: Readings, arrived: Floats | None = None) -> Ite
             yield from tracker.advance(step - 1)
         tracker.add(readings[rows])
         yield from tracker.advance(step)
+    if last is not None and len(order):
+        yield from tracker.advance(last)
+
+
+def unused(site: Site, readings: Readings, arrived: Floats | None) -> tuple[str, ...]:
+    """A notice of the readings that `replay` leaves out, if there are any."""
+    steps, known = _steps(site, readings, arrived)
+    count = int((steps < known - site.horizon).sum())
+    return (
+        (f"not used: {counted(count, 'reading')} that arrived after the window had passed",) if count else ()
+    )
+
+
+def _steps(site: Site, readings: Readings, arrived: Floats | None) -> tuple[Ints, Ints]:
+    """The step that each reading belongs to, and the first that can know of it."""
+    steps = site.steps.containing(readings.time)
+    return steps, steps if arrived is None else site.steps.containing(np.fmax(arrived, readings.time))

@@ -7,6 +7,7 @@ import typer
 from estimator.errors import InputError
 from isobit.cli.check import check
 from isobit.cli.demo import demo
+from isobit.cli.estimate import estimate
 from isobit.cli.feed import feed
 from isobit.cli.migrate import migrate
 from isobit.cli.serve import serve
@@ -25,6 +26,7 @@ app.command()(check)
 app.command()(serve)
 app.command()(simulate)
 app.command()(feed)
+app.command()(estimate)
 app.command()(study)
 app.command()(migrate)
 

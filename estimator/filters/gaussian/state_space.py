@@ -53,13 +53,13 @@ class StateSpace(Solver):
                 self._predicted.append(sandwich(self.chain.transitions[j], self._filtered[j]) + self._process)
                 self._precisions.append(inverse(self._predicted[-1]))
 
-    def means(self, start: Floats, pulls: Floats) -> Floats:
-        """The smoothed states, given Cᵀ W z at each step."""
+    def means(self, start: Floats, pulls: Floats, inputs: Floats | None = None) -> Floats:
+        """The smoothed states, given Cᵀ W z at each step and what is added to each transition."""
         predicted, means = [start], np.empty((self.chain.length, self.chain.states))
         for j, pull in enumerate(pulls):
             means[j] = predicted[j] + self._filtered[j] @ (pull - self._informations[j] @ predicted[j])
             if j < self.chain.length - 1:
-                predicted.append(self.chain.transitions[j] @ means[j])
+                predicted.append(self.chain.transitions[j] @ means[j] + (0 if inputs is None else inputs[j]))
         for j in reversed(range(self.chain.length - 1)):
             surprise = self._precisions[j + 1] @ (means[j + 1] - predicted[j + 1])
             means[j] += self._filtered[j] @ (self.chain.transitions[j].T @ surprise)

@@ -1,0 +1,85 @@
+"""The moving-horizon estimate (Problem E), and the full-information estimate that it approximates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimator.arrays import Floats
+from estimator.errors import InputError
+from estimator.filters.gaussian.algebra import inverse, sandwich
+from estimator.filters.gaussian.state_space import information
+from estimator.filters.newton import Pseudo
+from estimator.systems.checks import covariance_of, numbers
+from estimator.systems.problem import Problem, Trajectory
+from estimator.systems.system import Input, LinearSystem
+
+
+class MovingHorizon:
+    """MH-MAP over the last `horizon` + 1 steps.
+
+    With an `arrival_weight` Ψ, the arrival cost is the paper's. Without one it is computed, by a Kalman
+    filter on the bits that have left the window.
+    """
+
+    def __init__(self, problem: Problem, horizon: int, *, arrival_weight: ArrayLike | None = None) -> None:
+        if not isinstance(horizon, int | np.integer) or horizon < 0:
+            raise InputError("horizon must be a whole number of steps, 0 or more")
+        self._problem, self._horizon = problem, horizon
+        size = len(problem.prior_mean)
+        self._fixed = (
+            None if arrival_weight is None else covariance_of("arrival_weight", arrival_weight, size)
+        )
+        self._arrival = problem.prior_mean, problem.prior
+        self._rows: list[Floats] = []
+        self._inputs: list[Input] = []
+        self._last: tuple[Trajectory, Pseudo] | None = None
+
+    def update(self, bits: ArrayLike, u: ArrayLike | None = None) -> Trajectory:
+        """Take one step's bits, and the input applied since the step before. `states[-1]` is x̂(k | k)."""
+        row = numbers("bits", bits, 1, gaps=True)
+        self._problem.bits(row)
+        arrival, rows, inputs = self._arrival, [*self._rows, row], self._inputs
+        guess = self._problem.prior_mean[None]
+        if self._last is not None:
+            inputs, states = [*inputs, None if u is None else numbers("u", u, 1)], self._last[0].states
+            guess = np.vstack([states, self._problem.system.f(states[-1], inputs[-1])])
+            if len(rows) > self._horizon + 1:
+                arrival = self._next_arrival(guess, inputs[0], self._last[1])
+                rows, inputs, guess = rows[1:], inputs[1:], guess[1:]
+        self._last = self._problem.solve(*arrival, self._problem.bits(rows), inputs, guess)
+        self._arrival, self._rows, self._inputs = arrival, rows, inputs
+        self._last[0].states.setflags(write=False)
+        return self._last[0]
+
+    def _next_arrival(self, states: Floats, u: Input, pseudo: Pseudo) -> tuple[Floats, Floats]:
+        if self._fixed is not None:
+            return states[1], self._fixed
+        system, (mean, covariance), oldest = self._problem.system, self._arrival, states[0]
+        outputs, transition = system.h_jacobian(oldest), system.f_jacobian(oldest, u)
+        covariance = inverse(inverse(covariance) + information(outputs, pseudo.weight[0]))
+        expected = system.h(oldest) + outputs @ (mean - oldest)
+        mean = mean + covariance @ ((pseudo.weighted[0] - pseudo.weight[0] * expected) @ outputs)
+        following = system.f(oldest, u) + transition @ (mean - oldest)
+        return following, sandwich(transition, covariance) + self._problem.process
+
+
+def full_information(problem: Problem, bits: ArrayLike, inputs: ArrayLike | None = None) -> Trajectory:
+    """The MAP estimate of the whole run. `bits[k]` belongs to step k, and `inputs[k]` leads from it to the next."""
+    rows = numbers("bits", bits, 2, gaps=True)
+    rows = rows.T if np.ndim(bits) == 1 and len(problem.system.h(problem.prior_mean)) == 1 else rows
+    applied: list[Input] = [None] * len(rows)
+    if inputs is not None:
+        given = numbers("inputs", inputs, 2)
+        applied = list(given.T if np.ndim(inputs) == 1 else given)
+    if not len(rows) or len(applied) not in (len(rows) - 1, len(rows)):
+        raise InputError(
+            f"{len(rows)} step(s) of bits need one input between each two, not {len(applied)} in all"
+        )
+    applied = applied[: len(rows) - 1]
+    guess = np.tile(problem.prior_mean, (len(rows), 1))
+    if not isinstance(problem.system, LinearSystem):
+        # The cost may have several minima: a short filter finds the one that the bits lead to.
+        scout = MovingHorizon(problem, 5)
+        guess = np.array(
+            [scout.update(row, u).states[-1] for row, u in zip(rows, [None, *applied], strict=True)]
+        )
+    return problem.solve(problem.prior_mean, problem.prior, problem.bits(rows), applied, guess)[0]

@@ -1,0 +1,151 @@
+"""Sites and their fields, from Python. These thin classes are the promise; what they wrap may change."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from estimator.arrays import Floats, Ints
+from estimator.errors import InputError
+from estimator.insight.exceedance import exceedance
+from estimator.insight.forecast import forecast
+from estimator.readings import Readings
+from estimator.site.site import load_site
+from estimator.systems.checks import numbers
+from estimator.tables import parse_bit, parse_time, read_log
+from estimator.threads import on_one_thread
+from estimator.times import parse_duration
+from estimator.tracking.replay import replay, unused
+from estimator.tracking.snapshot import STATUSES, Snapshot
+from estimator.tracking.tracker import Tracker
+
+Time = float | str | datetime
+
+
+class Site:
+    """A site file, read and meshed. Coordinates are the file's own: x, y or lon, lat."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self._site = load_site(Path(path))
+        _warn(self._site.notices)
+        self.name: str = self._site.name
+        self.sensors: tuple[str, ...] = self._site.sensors.ids
+        self.nodes: Floats = self._site.domain.coordinates.copy()
+        self.triangles: Ints = self._site.mesh.triangles.copy()
+
+
+class Field:
+    """The estimate at one step. `mean` and `sd` go by mesh node; `sd` is None for `fast` and `standard`."""
+
+    def __init__(self, site: Site, snapshot: Snapshot) -> None:
+        self._owner, self._site, self._snapshot = site, site._site, snapshot
+        self.time: float = snapshot.time
+        self.mean: Floats = snapshot.mean
+        self.sd: Floats | None = snapshot.sd
+        self.notices: tuple[str, ...] = snapshot.notices
+
+    @property
+    def status(self) -> dict[str, str]:
+        """By sensor: "ok", "silent" or "suspect"."""
+        return {
+            name: STATUSES[code]
+            for name, code in zip(self._owner.sensors, self._snapshot.status, strict=True)
+        }
+
+    @property
+    def next_threshold(self) -> dict[str, float]:
+        """By sensor: the level at which its next bit tells most."""
+        return dict(zip(self._owner.sensors, self._snapshot.next_threshold.tolist(), strict=True))
+
+    def at(self, points: ArrayLike) -> tuple[Floats, Floats | None]:
+        """The mean and sd at each of these (k, 2) points."""
+        coordinates = numbers("points", points, 2)
+        if coordinates.shape[1] != 2:
+            raise InputError(f"points has shape {coordinates.shape}, where (k, 2) is needed")
+        weights = self._site.domain.weights(coordinates)
+        return weights @ self.mean, None if self.sd is None else weights @ self.sd
+
+    def exceedance(self, level: float) -> Floats:
+        """By node: the chance that the true value is above this level."""
+        if self.sd is None:
+            raise InputError('exceedance needs an sd: use method = "coupled"')
+        return exceedance(self.mean, self.sd, level)
+
+    def forecast(self, ahead: float | str) -> "Field":
+        """The field so many seconds (or "10min") later, rounded up to a step."""
+        try:
+            seconds = parse_duration(ahead) if isinstance(ahead, str) else ahead
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if not 0 <= seconds < 1e10:
+            raise InputError("ahead must be a duration of 0 or more")
+        return Field(self._owner, forecast(self._site, self._snapshot, -self._site.steps.latest(-seconds)))
+
+
+class Estimator:
+    """Takes readings, and gives a `Field` for each step that it is told to close."""
+
+    def __init__(self, site: Site) -> None:
+        self._owner, self._site, self._tracker = site, site._site, Tracker(site._site)
+
+    def add(
+        self, sensor: str, value: int | bool | str | None, time: Time, threshold: float | None = None
+    ) -> bool:
+        """Returns whether the reading can be used: it cannot once its step has left the window."""
+        if sensor not in self._site.sensors.rows:
+            raise InputError(f"site {self._site.name!r} has no sensor {sensor!r}")
+        if threshold is not None and not math.isfinite(threshold):
+            raise InputError(f"sensor {sensor!r}: the threshold must be finite")
+        try:
+            bit = parse_bit(value.item() if isinstance(value, np.generic) else value)
+        except ValueError as error:
+            raise InputError(f"sensor {sensor!r}: {error}") from None
+        row, level = self._site.sensors.rows[sensor], np.nan if threshold is None else threshold
+        reading, closed = Readings.of(row, self._seconds(time), bit, level), self._tracker.closed
+        self._tracker.add(reading)
+        return closed is None or bool(
+            self._site.steps.containing(reading.time)[0] > closed - self._site.horizon
+        )
+
+    def advance(self, time: Time) -> list[Field]:
+        """Close every step up to this time."""
+        snapshots = self._tracker.advance(self._site.steps.latest(self._seconds(time)))
+        return [Field(self._owner, snapshot) for snapshot in on_one_thread(snapshots)]
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """All it knows, as plain arrays for `numpy.savez`."""
+        return self._tracker.state()
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        try:
+            self._tracker.restore(dict(state))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def _seconds(self, time: Time) -> float:
+        given = (
+            time.isoformat() if isinstance(time, datetime) else time if isinstance(time, str) else float(time)
+        )
+        try:
+            return parse_time(given, self._site.settings.timezone)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+def estimate(site: Site, readings: str | PathLike[str]) -> Iterator[Field]:
+    """The real-time estimate at every step of a log, as `isobit estimate` gives it."""
+    inner = site._site
+    log = read_log(Path(readings), inner.sensors, inner.settings)
+    _warn((*log.notices, *unused(inner, log.readings, log.arrived)))
+    return (Field(site, snapshot) for snapshot in on_one_thread(replay(inner, log.readings, log.arrived)))
+
+
+def _warn(notices: tuple[str, ...]) -> None:
+    for notice in notices:
+        warnings.warn(notice, stacklevel=3)

@@ -1,0 +1,89 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from estimator.errors import InputError
+from isobit.cli.files import ReadingsFile, SiteFile, open_log, result_file, tell
+
+if TYPE_CHECKING:
+    from estimator.site.site import Site
+    from estimator.tables import Log
+    from estimator.tracking.snapshot import Snapshot
+
+_MOST_NOTICES = 20
+
+
+def estimate(
+    site_file: SiteFile,
+    readings: ReadingsFile,
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="With --at, a CSV. Otherwise the last field, as .png, .geojson, .nc, .vtu or .csv."
+        ),
+    ],
+    at: Annotated[
+        Path | None, typer.Option(help="A table id,x,y or id,lon,lat: estimate these points at every step.")
+    ] = None,
+    time: Annotated[str | None, typer.Option(help="Stop at this time instead of the log's end.")] = None,
+) -> None:
+    """Estimate the field from a log, as the service would have."""
+    from collections import deque
+
+    from estimator.exports import FORMATS, format_for
+    from estimator.exports.tables import point_rows
+    from estimator.tables import read_points
+    from estimator.threads import blas_threads
+
+    if at and out.suffix.lower() in {*FORMATS, ".xlsx", ".json", ".jsonl"} - {".csv"}:
+        raise InputError(f"{out}: --at writes a CSV; for a map, leave --at out")
+    export = None if at else format_for(Path("field.csv") if str(out) == "-" else out)
+    site, log = open_log(site_file, readings)
+    snapshots = _run(site, log, time)
+    with (
+        result_file(out, site_file, readings, at, site.folder / site.settings.sensors.file) as file,
+        blas_threads(),
+    ):
+        if export:
+            file.write(export.write(site, deque(snapshots, maxlen=1)[0]))
+        elif at:
+            points = read_points(at, site.settings)
+            weights, notices = site.domain.snap(points)
+            tell(notices)
+            file.writelines(point_rows(points.ids, weights, snapshots))
+
+
+def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
+    """The snapshots, with their notices and progress shown on the way."""
+    import numpy as np
+
+    from estimator.tables import parse_time
+    from estimator.times import iso
+    from estimator.tracking.replay import replay, unused
+    from estimator.tracking.snapshot import STATUSES
+    from estimator.wording import listed, shown
+    from isobit.cli.progress import progress_bar
+
+    try:
+        last = None if until is None else site.steps.latest(parse_time(until, site.settings.timezone))
+    except ValueError as error:
+        raise InputError(f"--time: {error}") from None
+    tell(unused(site, log.readings, log.arrived))
+    steps = np.unique(site.steps.containing(log.readings.time))
+    told: set[str] = set()
+    suspect, snapshot = np.zeros(len(site.sensors), bool), None
+    with progress_bar("Estimating") as progress:
+        for snapshot in replay(site, log.readings, log.arrived, last):
+            if len(told) < _MOST_NOTICES:
+                tell(f"{iso(snapshot.time)}: {notice}" for notice in snapshot.notices if notice not in told)
+                told.update(snapshot.notices)
+            suspect |= snapshot.status == STATUSES.index("suspect")
+            progress(int(steps.searchsorted(snapshot.step)), len(steps))
+            yield snapshot
+    if snapshot is None:
+        raise InputError("no reading can be used" + (f" by --time {until}" if until else ""))
+    if suspect.any():
+        names = listed([shown(site.sensors.ids[row]) for row in np.flatnonzero(suspect)], most=30)
+        tell([f"suspect for some of the time, and then left out: {names}"])

@@ -1,0 +1,60 @@
+"""What the commands that read a log and write a result share."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from estimator.errors import InputError
+
+if TYPE_CHECKING:
+    from estimator.site.site import Site
+    from estimator.tables import Log
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+ReadingsFile = Annotated[Path, typer.Argument(metavar="READINGS", help="A table time,sensor,value.")]
+
+
+def tell(notices: Iterable[str]) -> None:
+    for notice in notices:
+        print(f"notice: {notice}", file=sys.stderr)
+
+
+def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
+    from estimator.site.site import load_site
+    from estimator.tables import read_log
+
+    site = load_site(site_file)
+    log = read_log(readings, site.sensors, site.settings)
+    tell((*site.notices, *log.notices))
+    if not len(log.readings):
+        raise InputError(f"{readings}: there are no readings")
+    return site, log
+
+
+@contextmanager
+def result_file(path: Path, *inputs: Path | None) -> Iterator[BinaryIO]:
+    """The file appears only once it is whole, and never in place of an input. `-` is the standard output."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
+    if path.exists() and not path.is_file():
+        with path.open("wb") as device:
+            yield device
+        return
+    if path.exists() and any(given and path.samefile(given) for given in inputs):
+        raise InputError(f"{path} is one of the inputs: choose another name for the result")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
