@@ -6,7 +6,7 @@ import time
 from estimator.arrays import Floats
 from estimator.site.site import load_site
 from estimator.threads import blas_threads
-from sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SITE
+from sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SEED, DEMO_SITE
 from sensor_sim.simulate import simulate
 from sensor_sim.wire.link import connect
 from sensor_sim.world.world import World
@@ -15,18 +15,18 @@ from service.server import running
 
 _PROCESSES = 3
 _HISTORY_SECONDS = 4 * 3600
-_SECONDS_BETWEEN_LINES = 1
+_PRINT_INTERVAL = 1
 
 
 async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> None:
     site = load_site(DEMO_SITE)
-    world = World(site, DEMO_SCENARIO, seed=0, first_step=site.steps.latest(time.time()))
+    world = World(site, DEMO_SCENARIO, seed=DEMO_SEED, first_step=site.steps.latest(time.time()))
 
     def truth(at: float) -> Floats | None:
         return world.latest.field if world.latest and world.latest.time == at else None
 
     options = Options(port=port, clock="data", retain=_HISTORY_SECONDS)
-    with blas_threads(site):
+    with blas_threads():
         async with running([site], options, truths={site.name: truth}) as server:
             print(f"Map: {server.url}/", flush=True)
             print(f"{len(site.sensors)} one-bit sensors in {_PROCESSES} processes. Ctrl-C stops.", flush=True)
@@ -34,6 +34,6 @@ async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> N
             async with connect(site, server.url, _PROCESSES) as link:
                 async for moment in simulate(link, world, speed=speed, steps=steps, steer=steer):
                     number = moment.step - world.first_step + 1
-                    if number == steps or time.monotonic() >= printed + _SECONDS_BETWEEN_LINES:
+                    if board.latest and (number == steps or time.monotonic() >= printed + _PRINT_INTERVAL):
                         printed, error = time.monotonic(), board.latest.rmse
                         print(f"step {number:4}  RMSE {error:.2f} {site.settings.field.unit}", flush=True)

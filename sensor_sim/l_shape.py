@@ -16,7 +16,9 @@ STEPS = 120
 """The length of the paper's experiment."""
 
 DEMO_SITE = Path(__file__).with_name("demo_site") / "site.toml"
-DEMO_SCENARIO = Scenario(initial=0, leak=Leak(0.15, start=400, lasts=300))
+DEMO_SCENARIO = Scenario(initial=0, leak=Leak(0.25, start=100, lasts=300))
+DEMO_SEED = 460
+"""Its first leaks are far from the fixed wall, where they show."""
 SETTINGS = read_settings(DEMO_SITE).changed(domain={"mesh_size": 0.33}, field={"decay_time": None})
 """The room as the paper has it."""
 

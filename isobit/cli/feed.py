@@ -1,32 +1,17 @@
 import math
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from estimator.errors import InputError
+from isobit.cli.files import ReadingsFile, SiteFile, open_log
 from isobit.cli.running import Speed, Url, report_receipts, run_until_stopped
 
 
-def feed(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file that the service has.")],
-    readings: Annotated[Path, typer.Argument(help="A table time,sensor,value.")],
-    url: Url,
-    speed: Speed = math.inf,
-) -> None:
+def feed(site_file: SiteFile, readings: ReadingsFile, url: Url, speed: Speed = math.inf) -> None:
     """Replay a log to a service, over a websocket."""
-    from estimator.site.site import load_site
-    from estimator.tables import read_log
     from isobit.cli.progress import progress_bar
     from sensor_sim.feed import feed as feed_log
     from sensor_sim.wire.link import connect
 
-    site = load_site(site_file)
-    log = read_log(readings, site.sensors, site.settings)
-    for notice in log.notices:
-        typer.echo(f"notice: {notice}", err=True)
-    if not len(log.readings):
-        raise InputError(f"{readings}: there are no readings")
+    site, log = open_log(site_file, readings)
 
     async def play() -> None:
         async with connect(site, url, processes=1) as link:

@@ -1,14 +1,14 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from estimator.errors import InputError
+from isobit.cli.files import SiteFile
 from isobit.cli.running import Speed, Steer, Steps, Url, report_receipts, run_until_stopped
 
 
 def simulate(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file that the service has.")],
+    site_file: SiteFile,
     url: Url,
     processes: Annotated[int, typer.Option(min=1, max=256, help="Processes to share the sensors among.")] = 2,
     speed: Speed = 1,
@@ -61,5 +61,5 @@ def simulate(
             finally:
                 report_receipts(link.accepted, link.rejected)
 
-    with blas_threads(site):
+    with blas_threads():
         run_until_stopped(play())

@@ -28,7 +28,8 @@ def tabulate(plan: Plan, results: Results) -> dict[str, list[Row]]:
             for method, setup in plan.as_printed.items()
             for estimate, error in zip(ESTIMATES, results.by_run(setup, 1)[0], strict=True)
         ],
-    } | {sweep.name: _sweep(sweep, plan.sweep_runs, results) for sweep in plan.sweeps}
+        **{sweep.name: _sweep(sweep, plan.sweep_runs, results) for sweep in plan.sweeps},
+    }
 
 
 def compare(errors: Floats, reference: Floats) -> Row:

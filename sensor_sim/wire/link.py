@@ -1,4 +1,4 @@
-"""A site's sensor processes, linked to a service. Once it has answered, calls repeat until they get through."""
+"""Sensor processes, linked to a service. Once it has answered, calls repeat until they get through."""
 
 import asyncio
 import logging

@@ -54,7 +54,7 @@ class Decoder:
 
     @property
     def filters(self) -> list[str]:
-        """In the order to subscribe: a retained "online" must come after the retained bit that it confirms."""
+        """In the order to subscribe: a retained "online" must follow the retained bit that it confirms."""
         values = [name for source in self._sources for name in source.topic.filters]
         notices = [name for source in self._sources for each in source.availability for name in each.filters]
         return [*dict.fromkeys(values), *dict.fromkeys(notices)]

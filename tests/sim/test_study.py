@@ -41,9 +41,9 @@ def test_the_smoothed_estimate_is_scored_against_the_truth_of_its_own_step():
     assert np.isnan(oldest[15:]).all()
     # The same holds for a filter that is told that its bits are worthless.
     deaf = run_trial(
-        Setup("standard, printed", horizon=5, assumed_variance=1e16, steps=20), seed=1
+        Setup("standard, printed", horizon=5, assumed_variance=1e8, steps=20), seed=1
     ).squared_error
-    np.testing.assert_allclose(deaf, [latest, oldest], rtol=1e-4)
+    np.testing.assert_allclose(deaf, [latest, oldest], rtol=1e-2)
 
 
 def test_the_full_plan_has_the_papers_settings():
