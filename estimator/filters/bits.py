@@ -76,12 +76,26 @@ class Bits:
     def margin(self, values: Floats) -> Floats:
         return self.sign / self.noise.sd * (values - self.threshold)
 
-    def trespass(self, values: Floats) -> Floats:
-        """How far each value lies in the region where its bit is impossible, in noise sds."""
-        (depth,) = self._by_family(
-            lambda family, margin, above: [family.wall(above) - margin], self.margin(values)
+    def allowed(self) -> tuple[Floats, Floats]:
+        """The lowest and highest value under which each bit is possible."""
+        (wall,) = self._by_family(lambda family, _, above: [family.wall(above)], self.sign)
+        reach = -wall * self.noise.sd
+        return (
+            np.where(self.sign > 0, self.threshold - reach, -np.inf),
+            np.where(self.sign < 0, self.threshold + reach, np.inf),
         )
-        return np.maximum(depth, 0)
+
+    def clashes(self, place: Ints) -> Flags:
+        """Of (steps, sensors): bits that rule each other out, from sensors with the same number in `place`."""
+        low, high = self.allowed()
+        floor, ceiling = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
+        np.maximum.at(floor.T, place, low.T)
+        np.minimum.at(ceiling.T, place, high.T)
+        return (low >= ceiling[:, place]) | (high <= floor[:, place])
+
+    def trespass(self, values: Floats) -> Floats:
+        """How far each value lies outside what its bit allows, in noise sds."""
+        return np.abs(values - np.clip(values, *self.allowed())) / self.noise.sd
 
     def _by_family(
         self, work: Callable[..., Sequence[Floats]], margin: Floats, *more: Floats

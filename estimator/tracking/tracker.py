@@ -1,6 +1,7 @@
 """The one path from readings to snapshots, live or offline. It has no sockets, threads or clock."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from estimator.tracking.baseline import Baseline
 from estimator.tracking.pending import Pending
 from estimator.tracking.recent import Recent
 from estimator.tracking.snapshot import Snapshot
+from estimator.wording import listed, shown
 
 METHODS: dict[str, Callable[[Site], Filter]] = {"coupled": Coupled, "fast": Fast, "standard": Standard}
 LONG_GAP = 1000
@@ -36,6 +38,7 @@ class Tracker:
         self._pending, self._recent = Pending(site.steps), Recent(site)
         self._baseline = Baseline(site, first_guess)
         self._filter = METHODS[site.settings.estimator.method](site)
+        self._place = np.unique(site.domain.sensor_xy, axis=0, return_inverse=True)[1].ravel()
         self._untouched = self._filter.state()
 
     def add(self, readings: Readings) -> None:
@@ -110,9 +113,19 @@ class Tracker:
             self._first = since = int(steps[0])
             self._heard = True
         for newest in range(since, step + 1):
-            estimate = self._filter.update(self._window(bits, newest, step))
+            estimate = self._update(self._window(bits, newest, step))
         self.closed = step
         return bits, estimate
+
+    def _update(self, window: Window) -> Estimate:
+        """Bits that clash at one place are left out here. Subtler contradictions are the method's to find."""
+        if not window.bits.bounded or not (clashes := window.bits.clashes(self._place)).any():
+            return self._filter.update(window)
+        estimate = self._filter.update(replace(window, bits=window.bits.without(clashes)))
+        return replace(
+            estimate,
+            contradicted=clashes if estimate.contradicted is None else clashes | estimate.contradicted,
+        )
 
     def _window(self, bits: Bits, newest: int, last: int) -> Window:
         """The window that ends with `newest`, from the bits of the one that ends with `last`."""
@@ -152,9 +165,8 @@ class Tracker:
         ]
 
     def _contradiction(self, sensors: Flags) -> str:
-        names = [repr(self.site.sensors.ids[row]) for row in np.flatnonzero(sensors)]
-        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-        return f"contradictory bits from {listed}: no field fits them within their noise bounds"
+        names = listed([shown(self.site.sensors.ids[row]) for row in np.flatnonzero(sensors)])
+        return f"contradictory bits from {names}: no field fits them within their noise bounds"
 
     def _snapshot(self, bits: Bits, estimate: Estimate, notices: list[str]) -> Snapshot:
         assert self.closed is not None

@@ -24,7 +24,7 @@ class _Effort:
     rounds: int
 
 
-_FITS = {"moments": (match_moments, _Effort(0.1, 25)), "map": (match_mode, _Effort(1e-7, 1000))}
+_FITS = {"moments": (match_moments, _Effort(0.1, 25)), "map": (match_mode, _Effort(1e-7, 300))}
 
 
 class Coupled:

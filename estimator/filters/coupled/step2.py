@@ -31,8 +31,7 @@ class Smoother(Protocol):
 class FieldUpdate:
     def __init__(self, model: ModalModel, length: int) -> None:
         self._model, self._length = model, length
-        sensors, modes = model.outputs.shape
-        self._in_modes = (length * sensors) ** 3 > length * (150 * modes**3 + 2e7)
+        self._in_modes = _is_quicker_in_modes(length, *model.outputs.shape)
         self._lifted = lru_cache(maxsize=4 if model.transport.is_steady else 1)(self._lift)
         self._information = lru_cache(maxsize=3 * length)(self._inform)
 
@@ -75,6 +74,10 @@ class FieldUpdate:
 
     def _inform(self, weight: bytes) -> Floats:
         return information(self._model.outputs, np.frombuffer(weight))
+
+
+def _is_quicker_in_modes(length: int, sensors: int, modes: int) -> bool:
+    return (length * sensors) ** 3 > length * (150 * modes**3 + 2e7)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,14 +20,11 @@ class Fast:
         self._local = LocalFilters(len(site.sensors), site.horizon, order, site.settings.step, weights)
 
     def update(self, window: Window) -> Estimate:
-        local = self._local.update(window)
+        bits, local = window.bits, self._local.update(window)
         weight = 1 / self._local.variance(window) if self._pseudo_weight == "auto" else self._pseudo_weight
         # Where a bit is missing the local filter only repeats itself, and that is no measurement.
-        present = np.abs(
-            window.bits.sign if local.contradicted is None else window.bits.sign * ~local.contradicted
-        )
-        deviation = update_field(self._field, window, local.values, weight * present)
-        return Estimate(deviation, contradicted=local.contradicted)
+        deviation = update_field(self._field, window, local.values, weight * np.abs(bits.sign))
+        return Estimate(deviation)
 
     def oldest(self) -> Floats:
         return self._field.oldest()

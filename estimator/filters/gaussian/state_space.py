@@ -58,6 +58,9 @@ class StateSpace(Solver):
         predicted, means = [start], np.empty((self.chain.length, self.chain.states))
         for j, pull in enumerate(pulls):
             means[j] = predicted[j] + self._filtered[j] @ (pull - self._informations[j] @ predicted[j])
+            # One refinement, or the huge weights at a bounded family's kink would magnify the rounding.
+            left = pull - self._informations[j] @ means[j] - self._precisions[j] @ (means[j] - predicted[j])
+            means[j] += self._filtered[j] @ left
             if j < self.chain.length - 1:
                 predicted.append(self.chain.transitions[j] @ means[j] + (0 if inputs is None else inputs[j]))
         for j in reversed(range(self.chain.length - 1)):

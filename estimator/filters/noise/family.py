@@ -34,4 +34,5 @@ class Family(ABC):
 
     def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
         """The cost, slope and curvature when the margin is itself normal, with this mean and sd."""
+        margin, above, sd = np.broadcast_arrays(margin, above, sd)
         return blur_by_quadrature(self.cost, self.corners, self.wall(above), margin, above, sd)

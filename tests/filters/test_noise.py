@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
+
+from estimator.filters.bits import Bits, Noise
+from estimator.filters.noise import FAMILIES
+from tests.filters.reference import DISTRIBUTIONS
+
+families = pytest.mark.parametrize("family", FAMILIES)
+signs = pytest.mark.parametrize("sign", [1, -1])
+
+
+def bits_of(family, sign, count, sd=1.0):
+    return Bits(np.full(count, float(sign)), np.zeros(count), Noise.of([family] * count, np.full(count, sd)))
+
+
+def log_probability(family, sign, values):
+    noise = DISTRIBUTIONS[family]
+    return noise.logsf(-values) if sign > 0 else noise.logcdf(-values)
+
+
+@families
+def test_samples_follow_the_distribution(family):
+    samples = FAMILIES[family].sample(np.random.default_rng(0), 100_000)
+    levels = np.array([-1.5, -0.5, 0, 1, 2.5])
+    assert (samples[:, None] < levels).mean(axis=0) == pytest.approx(
+        DISTRIBUTIONS[family].cdf(levels), abs=0.005
+    )
+    assert (samples.mean(), samples.std()) == pytest.approx((0, 1), abs=0.015)
+
+
+@families
+@signs
+def test_cost_and_derivatives_are_right_out_to_40_sd(family, sign):
+    values = np.array([-40, -12, -1.3, -0.4, 0.3, 1.4, 6, 40.0])
+    exact = -log_probability(family, sign, values)
+    assert bits_of(family, sign, 8, sd=2).cost(2 * values) == pytest.approx(exact, rel=1e-10, abs=1e-15)
+
+    values, h = values[np.isfinite(exact)], 1e-3
+    left, middle, right = (-log_probability(family, sign, values + shift) for shift in (-h, 0, h))
+    slope, curvature = bits_of(family, sign, len(values)).derivatives(values, 1e-9)
+    assert slope == pytest.approx((right - left) / (2 * h), rel=1e-4, abs=1e-9)
+    assert curvature == pytest.approx((right - 2 * middle + left) / h**2, rel=1e-4, abs=1e-6)
+
+
+def test_a_normal_bit_40_sd_out_has_the_known_log_probability():
+    assert bits_of("normal", 1, 1).cost(np.array([-40.0])) == pytest.approx(804.608, abs=1e-3)
+
+
+@families
+@signs
+@pytest.mark.parametrize(("mean", "sd"), [(0.2, 0.05), (-1, 1), (2.5, 0.4), (-2.5, 0.4), (8, 30)])
+def test_the_blurred_cost_is_the_integral(family, sign, mean, sd):
+    def moment(power):
+        def integrand(u):
+            return u**power * norm.pdf(u) * np.exp(log_probability(family, sign, mean + sd * u))
+
+        corners = np.clip((np.array([-5, -(3**0.5), 0, 1, 3**0.5, 5]) - mean) / sd, -11, 11)
+        return quad(integrand, -12, 12, points=corners, epsrel=1e-6, epsabs=1e-11)[0]
+
+    total, first, second = map(moment, range(3))
+    cost, slope, curvature = bits_of(family, sign, 1).blurred(np.array([mean]), np.array([sd**2]))
+    assert cost == pytest.approx(-np.log(total), abs=2e-3)
+    assert slope * sd == pytest.approx(-first / total, abs=2e-3)
+    assert curvature * sd**2 == pytest.approx(1 - second / total + (first / total) ** 2, abs=2e-3)
+
+
+@families
+@signs
+def test_the_blurred_cost_stays_finite_and_pulls_back_from_far_out(family, sign):
+    values = sign * np.array([-4000.0, -40.0, 40.0, 4000.0])
+    cost, slope, curvature = bits_of(family, sign, 4).blurred(values, np.full(4, 0.01))
+    assert np.isfinite([cost, slope, curvature]).all()
+    assert (sign * slope[:2] < -0.9).all()
+    assert cost[2:] == pytest.approx(0, abs=1e-4)
+
+
+def test_each_sensor_has_its_own_family():
+    names, values = list(FAMILIES), np.array([[0.3] * 5, [-0.6] * 5])
+    mixed = Bits(np.ones((2, 5)), np.zeros((2, 5)), Noise.of(names, np.ones(5)))
+    expected = [-log_probability(name, 1, values[:, 0]) for name in names]
+    assert mixed.cost(values) == pytest.approx(np.transpose(expected))

@@ -1,0 +1,167 @@
+"""`standard` and both steps of `fast`, against a general-purpose solver on the same cost."""
+
+from math import factorial
+
+import numpy as np
+import pytest
+
+from estimator.filters import gaussian
+from estimator.filters.bits import Bits, Noise
+from estimator.filters.fast.step1 import LocalFilters
+from estimator.filters.filter import Window
+from estimator.filters.noise import FAMILIES
+from estimator.filters.weights import Weights
+from estimator.tracking.replay import replay
+from tests.filters.reference import dense_map, window_prior
+from tests.sites import SQUARE, as_readings, dense_model, heated_square, rising_bits, square_site
+
+families = pytest.mark.parametrize("family", FAMILIES)
+ARRIVAL, PROCESS, LOCAL_ARRIVAL, LOCAL_PROCESS = 4.0, 9.0, 3.0, 12.0
+
+
+def moving_horizon(solve, start, prior, arrival, transition, drive, process, steps, horizon):
+    """The paper's recursion. `solve(mean, root, rows)` minimises one window's cost."""
+    identity, windows = np.eye(len(start)), []
+    for k in range(steps):
+        first = max(0, k - horizon)
+        if first:
+            start = windows[-1][1] if horizon else transition @ windows[-1][0] + drive
+        weight = arrival if first else prior
+        mean, root = window_prior(
+            start, identity / weight, transition, drive, identity / process, k - first + 1
+        )
+        windows.append(solve(mean, root, slice(first, k + 1)))
+    return windows
+
+
+def local_windows(bits, threshold, family, order, horizon, start, step=1.0):
+    taylor = sum(np.eye(order + 1, k=m) * step**m / factorial(m) for m in range(order + 1))
+    first = np.eye(1, order + 1)
+    windows = moving_horizon(
+        lambda mean, root, rows: dense_map(mean, root, first, bits[rows, None], threshold, 0.3, family),
+        *(
+            start * first[0],
+            1.0,
+            LOCAL_ARRIVAL,
+            taylor,
+            np.zeros(order + 1),
+            LOCAL_PROCESS,
+            len(bits),
+            horizon,
+        ),
+    )
+    return [window[:, 0] for window in windows]
+
+
+def site_for(method, family, horizon=3, **estimator):
+    weights = {"arrival_weight": ARRIVAL, "process_weight": PROCESS}
+    estimator |= {"method": method, "horizon": horizon} | weights
+    return heated_square(estimator=estimator, sensors={"noise": family})
+
+
+def field_windows(site, solve, steps):
+    transition, drive, _, _, free = dense_model(site)
+    return moving_horizon(
+        solve, np.zeros(len(free)), 1.0, ARRIVAL, transition, drive, PROCESS, steps, site.horizon
+    )
+
+
+def assert_standard_is_the_map(site, family):
+    bits = rising_bits(site, 7)
+    _, _, outputs, offsets, free = dense_model(site)
+    levels = site.sensors.threshold - offsets
+    windows = field_windows(
+        site, lambda mean, root, rows: dense_map(mean, root, outputs, bits[rows], levels, 0.3, family), 7
+    )
+    for snapshot, window in zip(replay(site, as_readings(bits)), windows, strict=True):
+        assert snapshot.mean[free] == pytest.approx(window[-1], abs=1e-5)
+        assert snapshot.sd is None
+
+
+@families
+def test_standard_is_the_windows_map(family):
+    assert_standard_is_the_map(site_for("standard", family), family)
+
+
+def test_standard_with_no_window():
+    assert_standard_is_the_map(site_for("standard", "normal", horizon=0), "normal")
+
+
+@pytest.mark.parametrize("family", ["laplace", "uniform"])
+@pytest.mark.parametrize("solver", [gaussian.StateSpace, gaussian.MatrixFree])
+def test_standard_is_the_same_in_every_space(monkeypatch, solver, family):
+    monkeypatch.setattr("estimator.filters.field_window.best_solver", lambda chain, reused: solver(chain))
+    assert_standard_is_the_map(site_for("standard", family), family)
+
+
+@families
+@pytest.mark.parametrize("order", [0, 2])
+def test_fast_step_1_is_each_sensors_map(family, order):
+    site, horizon = heated_square(count=2), 3
+    bits, thresholds = rising_bits(site, 6), site.sensors.threshold
+    local = LocalFilters(2, horizon, order, 0.5, Weights(1.0, 1, 1, LOCAL_ARRIVAL, LOCAL_PROCESS, 1))
+    expected = [
+        local_windows(bits[:, i], thresholds[i], family, order, horizon, 0.5, step=0.5) for i in range(2)
+    ]
+    for k in range(6):
+        first, sign = max(0, k - horizon), np.zeros((horizon + 1, 2))
+        sign[: k - first + 1] = np.nan_to_num(2 * bits[first : k + 1] - 1)
+        heard = Bits(sign, thresholds + 0 * sign, Noise.of([family] * 2, np.full(2, 0.3)))
+        values = local.update(Window(heard, 0.5 + 0 * sign, first, k - first, first > 0)).values
+        assert values[: k - first + 1].T == pytest.approx(np.array([own[k] for own in expected]), abs=1e-5)
+
+
+@families
+def test_fast_step_2_is_the_least_squares_fit_to_step_1(family):
+    local = {"local_arrival_weight": LOCAL_ARRIVAL, "local_process_weight": LOCAL_PROCESS}
+    site = site_for("fast", family, pseudo_weight=2.5, **local)
+    bits = rising_bits(site, 6)
+    _, _, outputs, offsets, free = dense_model(site)
+    locals_ = [
+        local_windows(bits[:, i], site.sensors.threshold[i], family, 0, 3, offsets[i]) for i in range(4)
+    ]
+
+    def solve(mean, root, rows):
+        heard = ~np.isnan(bits[rows]).ravel()
+        pseudo = (np.transpose([own[rows.stop - 1] for own in locals_]) - offsets).ravel()[heard]
+        seen = np.kron(np.eye(len(bits[rows])), outputs)[heard]
+        design = np.vstack([np.eye(len(mean)), 2.5**0.5 * seen @ root])
+        target = np.r_[np.zeros(len(mean)), 2.5**0.5 * (pseudo - seen @ mean)]
+        return (mean + root @ np.linalg.lstsq(design, target)[0]).reshape(-1, len(free))
+
+    for snapshot, window in zip(replay(site, as_readings(bits)), field_windows(site, solve, 6), strict=True):
+        assert snapshot.mean[free] == pytest.approx(window[-1], abs=1e-5)
+
+
+def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1():
+    local = LocalFilters(1, 1, 0, 1.0, Weights(2.0, 1, 1, 1, 5.0, "auto"))
+    bits = Bits(np.ones((2, 1)), np.zeros((2, 1)), Noise.of(["normal"], np.ones(1)))
+    window = Window(bits, np.zeros((2, 1)), 0, 1, False)
+    _, curvature = bits.derivatives(local.update(window).values)
+    hessian = np.array([[7.0, -5], [-5, 5]]) + np.diag(curvature[:, 0])
+    assert local.variance(window)[:, 0] == pytest.approx(np.linalg.inv(hessian).diagonal(), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["standard", "fast", "coupled"])
+def test_bits_that_clash_at_one_place_are_reported_and_left_out(method):
+    places = [(0.5, 0.5), (0.5, 0.5), (0.2, 0.8)]
+    site = square_site(
+        places, [-2, 2, 0], sensors={"noise": "uniform"}, estimator={"method": method, "horizon": 2}
+    )
+    bits = np.tile([1.0, 0, 1], (8, 1))
+    bits[2, :2] = 0, 1
+    snapshots = list(replay(site, as_readings(bits)))
+    assert all(np.abs(snapshot.mean).max() < 20 for snapshot in snapshots)
+    assert not snapshots[1].notices
+    assert not snapshots[-1].notices
+    assert "contradictory bits from 's0', 's1':" in snapshots[2].notices[0]
+
+
+@pytest.mark.parametrize("family", ["uniform", "exponential"])
+@pytest.mark.parametrize("method", ["standard", "coupled"])
+def test_a_bit_that_a_fixed_boundary_rules_out_is_reported(method, family):
+    changes = {"sensors": {"noise": family}, "estimator": {"method": method, "horizon": 2}}
+    site = square_site([(0.5, 0), (0.5, 0.5)], [1, 0], boundary=[{"line": SQUARE[:2], "value": 3}], **changes)
+    for snapshot in replay(site, as_readings(np.tile([0.0, 1], (4, 1)))):
+        assert "contradictory bits from 's0':" in snapshot.notices[0]
+        assert 0 < snapshot.next_threshold[1] < 5
