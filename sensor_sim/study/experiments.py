@@ -44,7 +44,7 @@ class Plan:
     @classmethod
     def quick(cls) -> "Plan":
         """Every experiment, too short to conclude from."""
-        return cls(2, 2, 33, horizons=(1, 15), variances=(0.1, 1), counts=(5, 20))
+        return cls(2, 1, 33, horizons=(1, 15), variances=(0.1, 1), counts=(5, 20))
 
     @property
     def comparison(self) -> dict[str, Setup]:

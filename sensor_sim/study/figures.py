@@ -16,6 +16,7 @@ from sensor_sim.study.tables import Row
 from sensor_sim.study.trial import ESTIMATES, METHODS, NO_SENSORS, POINTS, POINTS_ACROSS
 
 _COLOURS = {NO_SENSORS: "#777777", "standard": "#0072b2", "fast": "#d55e00", "coupled": "#009e73"}
+_NOISE_TITLE = "{estimate}, N = {horizon}\nfilter's variance: {assumed variance}"
 _RMSE = "RMSE (g/m²)"
 
 
@@ -28,7 +29,7 @@ def draw_figures(plan: Plan, results: Results, tables: dict[str, list[Row]], fol
     figures = {
         "over_time": _curves(tables["over_time"], by_estimate, "seconds"),
         "horizon": _curves(tables["horizon"], by_estimate, "horizon"),
-        "noise": _curves(tables["noise"], noise_panels, "true variance", scale="log"),
+        "noise": _curves(tables["noise"], noise_panels, "true variance", "log", _NOISE_TITLE),
         "sensors": _curves(tables["sensors"], by_estimate, "sensors", scale="log"),
         "error_maps": _error_maps(plan, results),
     }
@@ -36,7 +37,9 @@ def draw_figures(plan: Plan, results: Results, tables: dict[str, list[Row]], fol
         figure.savefig(folder / f"{name}.png", dpi=90)
 
 
-def _curves(rows: list[Row], panels: list[Row], x: str, scale: str = "linear") -> Figure:
+def _curves(
+    rows: list[Row], panels: list[Row], x: str, scale: str = "linear", title: str = "{estimate}"
+) -> Figure:
     """A panel for each selection of rows, and in it a curve for each method."""
     shape = (1, len(panels)) if len(panels) <= 2 else (2, len(panels) // 2)
     figure = Figure(figsize=(10, 1.2 + 2.8 * shape[0]), layout="constrained")
@@ -44,9 +47,7 @@ def _curves(rows: list[Row], panels: list[Row], x: str, scale: str = "linear") -
     for axes, panel in zip(grid.flat, panels, strict=True):
         for method in METHODS:
             _curve(axes, [row for row in rows if (panel | {"method": method}).items() <= row.items()], x)
-        estimate, *settings = panel.items()
-        title = f"{estimate[1]}\n" + ", ".join(f"{key} {value}" for key, value in settings)
-        axes.set_title(title.strip(), fontsize=9 if settings else 11)
+        axes.set_title(title.format_map(panel), fontsize=10)
         axes.set(xlabel=x, ylabel=_RMSE, xscale=scale, yscale="log")
         axes.grid(alpha=0.25)
         axes.label_outer()
@@ -69,7 +70,7 @@ def _curve(axes: Axes, rows: list[Row], x: str) -> None:
 
 def _error_maps(plan: Plan, results: Results) -> Figure:
     steps = np.geomspace(2, plan.steps - 1, 5).round().astype(int)
-    figure = Figure(figsize=(10, 7), layout="constrained")
+    figure = Figure(figsize=(10, 7.5), layout="compressed")
     grid = figure.subplots(
         len(steps), len(METHODS), subplot_kw={"xticks": [], "yticks": [], "frame_on": False}
     )
