@@ -16,6 +16,9 @@ from estimator.site.site import Site
 from estimator.times import iso
 from estimator.tracking.snapshot import Snapshot
 
+_NUDGE = 1e-4
+"""As a share of a band's width."""
+
 
 def round_levels(values: Floats, most: int = 12) -> Floats:
     """Multiples of 1, 2 or 5 times a power of ten that enclose the values."""
@@ -24,7 +27,8 @@ def round_levels(values: Floats, most: int = 12) -> Floats:
     power = int(np.floor(np.log10(span / most)))
     step = next(step for step in 10.0**power * np.array([1, 2, 5, 10]) if step * most >= span)
     first = np.floor(low / step + 1e-6)
-    return np.round(np.arange(first, max(np.ceil(high / step - 1e-6), first + 1) + 1) * step, -power)
+    levels: Floats = np.arange(first, max(np.ceil(high / step - 1e-6), first + 1) + 1) * step
+    return levels.round(-power)
 
 
 def write_geojson(site: Site, snapshot: Snapshot) -> bytes:
@@ -38,7 +42,7 @@ def write_geojson(site: Site, snapshot: Snapshot) -> bytes:
             continue
         sd = None
         if snapshot.sd is not None:
-            margin = 1e-6 * (upper - lower)
+            margin = 2 * _NUDGE * (upper - lower)
             crossed = (corners.max(axis=1) >= lower - margin) & (corners.min(axis=1) <= upper + margin)
             sd = float(
                 np.average(snapshot.sd[mesh.triangles[crossed]].mean(axis=1), weights=mesh.areas[crossed])
@@ -56,17 +60,21 @@ def write_geojson(site: Site, snapshot: Snapshot) -> bytes:
 
 def _bands(mesh: Mesh, values: Floats, levels: Floats, geographic: bool) -> Iterator[BaseGeometry]:
     """Cut the outline along every contour, and sort the pieces by the value inside them."""
+    # A contour through a node could run along edges or end in mid-air, so such values are nudged off it.
+    step = levels[1] - levels[0]
+    nearest = np.round(values / step) * step
+    values = np.where(np.abs(values - nearest) < _NUDGE * step, nearest + _NUDGE * step, values)
     cuts = [mesh.nodes[mesh.boundary_edges], *(_contour(mesh, values, level) for level in levels[1:-1])]
     if geographic and np.abs(mesh.nodes[:, 0]).max() > 180:
         cuts.append(np.array([[(lon, -90), (lon, 90)] for lon in (-180, 180)]))
     # Rounding to a grid is what makes a contour meet the outline exactly.
-    grid = 10 ** np.floor(np.log10(mesh.size) - 5)
+    grid = 10 ** np.floor(np.log10(mesh.size) - 6)
     lines = shapely.union_all(shapely.line_merge(shapely.multilinestrings(np.vstack(cuts))), grid_size=grid)
     pieces = shapely.get_parts(shapely.polygonize([lines]))
     middles = shapely.get_coordinates(shapely.point_on_surface(pieces))
     weights, inside = mesh.locate(middles)
     band = np.searchsorted(levels[1:-1], weights @ values, side="right")
-    for index in np.flatnonzero(geographic & (np.abs(middles[:, 0]) > 180)):
+    for index in np.flatnonzero(geographic & (np.abs(middles[:, 0]) > 180)).tolist():
         pieces[index] = translate(pieces[index], -360 * np.sign(middles[index, 0]))
     for index in range(len(levels) - 1):
         yield shapely.MultiPolygon(

@@ -18,6 +18,7 @@ from estimator.wording import counted, distance
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.tri import Triangulation
 
 _INK, _GREY = "#1f2933", "#7b8794"
 _BOUNDARY_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00")
@@ -43,7 +44,7 @@ def write_png(site: Site, snapshot: Snapshot) -> bytes:
     for axes, (title, values, colours) in zip(maps, panels, strict=True):
         levels = round_levels(values, 20)
         shown = values.clip(levels[0], levels[-1])
-        bands = axes.tricontourf(*site.domain.coordinates.T, site.mesh.triangles, shown, levels, cmap=colours)
+        bands = axes.tricontourf(_triangulation(site), shown, levels, cmap=colours)
         _colour_bar(figure, axes, bands)
         axes.set_title(title, loc="left", fontsize=11, color=_INK, parse_math=False)
         _draw_bits(axes, site, snapshot)
@@ -57,11 +58,9 @@ def draw_site(site: Site, file_format: str) -> bytes:
     figure, (axes,) = _maps(site, site.name, 1)
     summary = f"{counted(len(mesh.nodes), 'node')} about {distance(domain.mesh_size)} apart"
     axes.set_title(f"{summary}; sensors coloured by threshold", loc="left", fontsize=11, color=_INK)
-    axes.tripcolor(
-        *domain.coordinates.T, mesh.triangles, np.full(len(mesh.triangles), 0.07), cmap="Blues", clim=(0, 1)
-    )
+    axes.tripcolor(_triangulation(site), np.full(len(mesh.triangles), 0.07), cmap="Blues", clim=(0, 1))
     if len(mesh.triangles) <= _MOST_TRIANGLES_DRAWN:
-        axes.triplot(*domain.coordinates.T, mesh.triangles, color="#b8c4d0", linewidth=0.35)
+        axes.triplot(_triangulation(site), color="#b8c4d0", linewidth=0.35)
     for index, (boundary, edges) in enumerate(zip(settings.boundary, domain.boundary_edges, strict=True)):
         condition = f"value {boundary.value}" if boundary.flux is None else f"flux {boundary.flux}"
         colour = _BOUNDARY_COLOURS[index % len(_BOUNDARY_COLOURS)]
@@ -73,9 +72,20 @@ def draw_site(site: Site, file_format: str) -> bytes:
         )
     if settings.source:
         sources = domain.projection.unwrapped([source.at for source in settings.source])
-        axes.scatter(*sources.T, 140, "#d55e00", marker="*", edgecolors="white", zorder=4, label="source")
+        axes.scatter(
+            sources[:, 0],
+            sources[:, 1],
+            140,
+            "#d55e00",
+            marker="*",
+            edgecolors="white",
+            zorder=4,
+            label="source",
+        )
     places = domain.projection.to_coordinates(domain.sensor_xy)
-    _colour_bar(figure, axes, axes.scatter(*places.T, c=site.sensors.threshold, **_marks(site, _INK)))
+    _colour_bar(
+        figure, axes, axes.scatter(places[:, 0], places[:, 1], c=site.sensors.threshold, **_marks(site, _INK))
+    )
     for name, (x, y) in zip(site.sensors.ids, places, strict=True) if len(places) <= _MOST_LABELS else ():
         axes.annotate(
             name[:24], (x, y), (4, 4), textcoords="offset points", size=7, color=_INK, parse_math=False
@@ -112,6 +122,13 @@ def _maps(site: Site, title: str, count: int) -> tuple["Figure", list["Axes"]]:
     return figure, maps
 
 
+def _triangulation(site: Site) -> "Triangulation":
+    from matplotlib.tri import Triangulation
+
+    x, y = site.domain.coordinates.T
+    return Triangulation(x, y, site.mesh.triangles)
+
+
 def _draw_bits(axes: "Axes", site: Site, snapshot: Snapshot) -> None:
     places = site.domain.projection.to_coordinates(site.domain.sensor_xy)
     suspect = snapshot.status == STATUSES.index("suspect")
@@ -125,7 +142,9 @@ def _draw_bits(axes: "Axes", site: Site, snapshot: Snapshot) -> None:
     ]
     for label, chosen, marker, fill, edge in kinds:
         if chosen.any():
-            axes.scatter(*places[chosen].T, c=fill, marker=marker, label=label, **_marks(site, edge))
+            axes.scatter(
+                places[chosen, 0], places[chosen, 1], c=fill, marker=marker, label=label, **_marks(site, edge)
+            )
 
 
 def _marks(site: Site, edge: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Floats, Ints
 from estimator.errors import InputError
-from estimator.geometry.mesh import Mesh
+from estimator.geometry.mesh import Mesh, points_at
 from estimator.geometry.mesher import MAX_SHIFT
 from estimator.geometry.projection import Projection
 from estimator.geometry.shapes import extent
@@ -65,7 +65,7 @@ def find_edges(
 def _edges_along(mesh: Mesh, line: BaseGeometry) -> Ints:
     """The boundary edges that lie near a line and face it."""
     start, end = mesh.nodes[mesh.boundary_edges.T]
-    points = shapely.points(np.stack([start, (start + end) / 2, end]))
+    points = points_at(np.stack([start, (start + end) / 2, end]))
     reach = max(1.2 * MAX_SHIFT * mesh.size, extent(mesh.nodes) / 100)
     near = shapely.dwithin(line, points, reach).all(axis=0)
     links = shapely.shortest_line(line, points[1, near])

@@ -98,5 +98,6 @@ def build_domain(settings: Settings, folder: Path, sensors: Points) -> Domain:
 def _unwatched(mesh: Mesh, sensor_weights: csr_array) -> Iterator[str]:
     empty = np.setdiff1d(mesh.parts, mesh.parts[sensor_weights.indices])
     if len(empty):
+        parts = counted(len(empty), "separate part")
         share = mesh.areas[np.isin(mesh.parts[mesh.triangles[:, 0]], empty)].sum() / mesh.areas.sum()
-        yield f"no sensor informs {counted(len(empty), 'separate part')} of the domain ({share:.2%} of the area)"
+        yield f"no sensor informs {parts} of the domain ({share:.2%} of the area)"

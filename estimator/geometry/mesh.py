@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -14,6 +15,12 @@ from estimator.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-6
 """As a share of the mesh size: a distance this small is no distance."""
+
+Geometries: TypeAlias = NDArray[np.object_]
+
+
+def points_at(xy: Floats) -> Geometries:
+    return np.asarray(shapely.points(xy))
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -45,12 +52,12 @@ class Mesh:
     def boundary_edges(self) -> Ints:
         """Node pairs, with the domain on their left."""
         _, first, counts = np.unique(self._keys(self.sides), return_index=True, return_counts=True)
-        return self.sides[first[counts == 1]]
+        return np.asarray(self.sides[first[counts == 1]])
 
     @cached_property
     def outline(self) -> BaseGeometry:
         rim = shapely.multilinestrings(self.nodes[self.boundary_edges])
-        faces = shapely.get_parts(shapely.polygonize([shapely.node(rim)]))
+        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.node(rim))))
         solid = self.locate(shapely.get_coordinates(shapely.point_on_surface(faces)))[1]
         return shapely.union_all(faces[solid])
 
@@ -71,7 +78,7 @@ class Mesh:
         """
         xy = np.asarray(xy, np.float64).reshape(-1, 2)
         rows = np.flatnonzero(np.abs(xy).max(axis=1) < 1e100)
-        points = shapely.points(xy[rows])
+        points = points_at(xy[rows])
         found, cells = self._cells_near(points, tolerance)
         links = shapely.shortest_line(self._tree.geometries[cells], points[found])
         a, b, c = self.nodes[self.triangles[cells].T] - shapely.get_coordinates(links)[::2]
@@ -100,7 +107,7 @@ class Mesh:
     def has_edges(self, edges: Ints) -> Flags:
         return np.isin(self._keys(edges), self._edge_keys)
 
-    def _cells_near(self, points: NDArray[np.object_], tolerance: float) -> tuple[Ints, Ints]:
+    def _cells_near(self, points: Geometries, tolerance: float) -> tuple[Ints, Ints]:
         """The points that have a triangle within the tolerance, and the nearest for each."""
         # Searching for the nearest is ten times slower, so it is left for the points outside.
         hit, cells = self._tree.query(points, "dwithin", _ROUNDING * self.size)
@@ -125,4 +132,4 @@ class Mesh:
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(shapely.polygons(self.nodes[self.triangles]))
+        return shapely.STRtree(np.asarray(shapely.polygons(self.nodes[self.triangles])))

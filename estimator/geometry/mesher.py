@@ -10,12 +10,12 @@ from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Floats, Ints
 from estimator.errors import InputError
-from estimator.geometry.mesh import Mesh
+from estimator.geometry.mesh import Mesh, points_at
 
 MAX_NODES = 1_000_000
 MAX_SHIFT = 1 / 4
 """As a share of the mesh size: how far simplifying may move the boundary."""
-_ROW_HEIGHT = np.sqrt(3) / 2
+_ROW_HEIGHT = 3**0.5 / 2
 
 
 def size_for(shape: BaseGeometry, nodes: int) -> float:
@@ -32,7 +32,7 @@ def triangulate(shape: BaseGeometry, size: float, anchors: ArrayLike = (), marks
     """
     if (nodes := shape.area / _ROW_HEIGHT / size / size + shape.length / size / 2) > MAX_NODES:
         raise InputError(
-            f"mesh_size {size:g} would give about {nodes:,.0f} nodes, and the limit is {MAX_NODES:,}; "
+            f"mesh_size {size:g} would give about {nodes:.2g} nodes, and the limit is {MAX_NODES:,}; "
             f"mesh_size is in metres, and {size_for(shape, 2000):.2g} would give about 2,000"
         )
     # Work near the origin in units of the size, so that UTM coordinates and microns mesh alike.
@@ -40,7 +40,7 @@ def triangulate(shape: BaseGeometry, size: float, anchors: ArrayLike = (), marks
     size = min(size, float(np.max(shape.bounds[2:] - origin)))
 
     def scaled(xy: ArrayLike) -> Floats:
-        return (np.reshape(xy, (-1, 2)) - origin) / size
+        return np.asarray((np.reshape(xy, (-1, 2)) - origin) / size)
 
     unit = _simplified(shapely.transform(shape, scaled), scaled(anchors))
     rim, edges = _rim(_with_vertices(unit, scaled(marks)))
@@ -62,9 +62,9 @@ def _simplified(shape: BaseGeometry, anchors: Floats) -> BaseGeometry:
     """As little as leaves about a vertex per edge of the mesh. A plain floor plan keeps every corner."""
     boundary = shape.boundary
     shapely.prepare(boundary)
-    near = anchors[shapely.dwithin(boundary, shapely.points(anchors), MAX_SHIFT)]
+    near = anchors[shapely.dwithin(boundary, points_at(anchors), MAX_SHIFT)]
     # GEOS moves no ring across another, nor across these specks.
-    specks = shapely.linestrings(np.stack([near, near + 1e-9], axis=1))
+    specks = [shapely.LineString([point, point + 1e-9]) for point in near]
     for tolerance in MAX_SHIFT * np.array([1e-6, 1 / 16, 1 / 4, 1 / 2, 1]):
         simple = shapely.GeometryCollection([shape, *specks]).simplify(tolerance)
         simple = shapely.get_parts(simple)[0]
@@ -74,7 +74,7 @@ def _simplified(shape: BaseGeometry, anchors: Floats) -> BaseGeometry:
 
 
 def _with_vertices(shape: BaseGeometry, marks: Floats) -> BaseGeometry:
-    for mark in shapely.points(marks):
+    for mark in points_at(marks):
         nearest = shapely.get_point(shapely.shortest_line(shape.boundary, mark), 0)
         if not shapely.dwithin(shapely.extract_unique_points(shape), nearest, 1e-3):
             shape = shapely.snap(shape, nearest, 1e-7)

@@ -63,7 +63,8 @@ class Projection:
         pairs = np.asarray(points, np.float64).reshape(-1, 2)
         if self._proj is None:
             return pairs
-        return np.column_stack(self._proj(*pairs.T.tolist(), inverse=inverse)).astype(np.float64)
+        first, second = pairs.T.tolist()
+        return np.column_stack(self._proj(first, second, inverse=inverse))
 
     @cached_property
     def _proj(self) -> "Proj | None":

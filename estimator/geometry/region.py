@@ -42,7 +42,7 @@ def read_region(given: DomainSettings, folder: Path, sensors: Points) -> Region:
             raise InputError(f"{name}: spans too much of the Earth for a flat map")
         return projection
 
-    mesh, groups, notices = None, {}, list[str]()
+    mesh, groups, notices = None, dict[str, Ints](), list[str]()
     if given.mesh is not None:
         drawn, groups = read_gmsh(folder / given.mesh)
         projection = projection_for(drawn.nodes, given.mesh)

@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from estimator.arrays import Floats
 from estimator.errors import InputError
+from estimator.geometry.mesh import Geometries, points_at
 from estimator.geometry.projection import Projection
 from estimator.wording import counted
 
@@ -51,7 +52,7 @@ def without_islets(shape: BaseGeometry, size: float, anchors: Floats) -> tuple[B
     """Less the parts and holes that are too small to mesh. A part that holds an anchor stays."""
     parts = shapely.get_parts(shape)
     keep = shapely.area(parts) > size**2 / 2
-    keep[shapely.STRtree(parts).query_nearest(shapely.points(anchors), all_matches=False)[1]] = True
+    keep[shapely.STRtree(parts).query_nearest(points_at(anchors), all_matches=False)[1]] = True
     # A wall is thin but long, so holes are judged by length. One around a kept part is no speck.
     kept, filled = [], 0
     for part in parts[keep]:
@@ -68,7 +69,7 @@ def without_islets(shape: BaseGeometry, size: float, anchors: Floats) -> tuple[B
     return shapely.MultiPolygon(kept), notices
 
 
-def _holds(hole: shapely.LinearRing, parts: Sequence[BaseGeometry]) -> bool:
+def _holds(hole: shapely.LinearRing, parts: Geometries) -> bool:
     return bool(shapely.contains(shapely.Polygon(hole), parts).any())
 
 

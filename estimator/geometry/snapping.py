@@ -36,7 +36,7 @@ def snapped(
         elif len(far) == len(points):
             advice = "are they in the same coordinates and units as the domain?"
         else:
-            advice = f"correct or remove, or set [domain] snap_distance = {_rounded_up(gaps.max())} to move to the edge"
+            advice = f"fix or remove, or set [domain] snap_distance = {_rounded_up(gaps.max())} to snap"
         raise InputError(f"{counted(len(far), noun)} far outside the domain: {named(far)}; {advice}")
     moved = np.flatnonzero(gaps > rounding)
     notices = (

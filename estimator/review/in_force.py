@@ -72,9 +72,14 @@ def _domain_notes(site: Site) -> Iterator[str]:
         yield "derived: the sensors' convex hull, widened by a third of their extent"
     width, height = np.ptp(mesh.nodes, axis=0)
     holes = sum(len(part.interiors) for part in shapely.get_parts(mesh.outline))
-    yield (
-        f"{distance(width)} by {distance(height)}, {counted(int(mesh.parts.max()) + 1, 'part')}, "
-        f"{counted(holes, 'hole')}; {counted(len(mesh.nodes), 'node')}, {counted(len(mesh.triangles), 'triangle')}"
+    counts = {
+        "part": mesh.parts.max() + 1,
+        "hole": holes,
+        "node": len(mesh.nodes),
+        "triangle": len(mesh.triangles),
+    }
+    yield f"{distance(width)} by {distance(height)}: " + ", ".join(
+        counted(n, noun) for noun, n in counts.items()
     )
 
 

@@ -11,30 +11,26 @@ from estimator.wording import counted, listed, shown
 
 def threshold_warnings(site: Site) -> Iterator[str]:
     sensors = site.sensors
-
-    def named(chosen: Flags) -> str:
-        names = [f"{shown(sensors.ids[row])} ({sensors.threshold[row]:g})" for row in np.flatnonzero(chosen)]
-        return f"{counted(len(names), 'sensor')}: {listed(names)}"
-
     low, high = _reach(site)
-    above, below = (
-        sensors.threshold > high + 2 * sensors.noise_sd,
-        sensors.threshold < low - 2 * sensors.noise_sd,
-    )
-    if above.any():
-        yield f"the field is not expected above {high:.4g}, so a higher threshold cannot inform; {named(above)}"
-    if below.any():
-        yield f"the field is not expected below {low:.4g}, so a lower threshold cannot inform; {named(below)}"
-    if (fixed := _on_fixed_boundary(site)).any():
-        yield f"the value on a fixed boundary is known, so a threshold there cannot inform; {named(fixed)}"
-    if (stray := _far_from_others(site) & ~above & ~below).any():
-        yield f"a threshold far from all the others may never be crossed, and it skews the derived settings; {named(stray)}"
+    above = sensors.threshold > high + 2 * sensors.noise_sd
+    below = sensors.threshold < low - 2 * sensors.noise_sd
+    reasons = {
+        f"cannot inform, as the field is not expected above {high:.4g}": above,
+        f"cannot inform, as the field is not expected below {low:.4g}": below,
+        "cannot inform, as a boundary fixes the value there": _on_fixed_boundary(site),
+        "far from the rest may never be crossed": _far_from_others(site) & ~above & ~below,
+    }
+    for reason, chosen in reasons.items():
+        if names := [
+            f"{shown(sensors.ids[row])} ({sensors.threshold[row]:g})" for row in np.flatnonzero(chosen)
+        ]:
+            yield f"{counted(len(names), 'threshold')} {reason}: {listed(names)}"
     if len(sensors) > 1 and np.ptp(sensors.threshold) == 0:
-        yield "all sensors share one threshold: the bits show where the field is above it, but hardly by how much"
+        yield "all sensors share one threshold: the bits show where the field is above it, but hardly how far"
 
 
 def _reach(site: Site) -> tuple[float, float]:
-    """Diffusion and wind make no new extremes, so only the start, the boundaries and sources bound the field."""
+    """Diffusion and wind make no new extremes: the start, the boundaries and the sources bound the field."""
     settings, scales, drivers = site.settings, site.scales, site.drivers
     field = settings.field
     if field.initial is None or not settings.has_physics:

@@ -78,7 +78,7 @@ def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, nam
     good = sensor >= 0
     good[list(faults)] = False
     readings = Readings.of(sensor[good], time[rows[good]], value[good], threshold[rows[good]])
-    notices += [*_losses(Counter(strangers.values()), bad_rows), *_contradictions(readings, sensors)]
+    notices += [*_losses(Counter(strangers.values()), bad_rows), *_doubts(readings, sensors)]
     if rejected and not len(readings) and isinstance(source, Path):
         raise InputError(f"{table.name}: has no usable reading: {'; '.join(notices)}")
     messages = (*(f"{table.name}: {notice}" for notice in notices), *table.misspelt("threshold", "arrived"))
@@ -135,13 +135,16 @@ def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
 def _losses(strangers: Counter[str], bad_rows: list[tuple[int, str]]) -> Iterator[str]:
     if strangers:
         names = listed([f"{shown(text)} ({count:,})" for text, count in strangers.most_common()])
-        yield f"left out {counted(strangers.total(), 'reading')} of {counted(len(strangers), 'unknown sensor')}: {names}"
+        readings, sensors = counted(strangers.total(), "reading"), counted(len(strangers), "unknown sensor")
+        yield f"left out {readings} of {sensors}: {names}"
     if bad_rows:
-        examples = "; ".join(f"row {row}: {reason}" for row, reason in bad_rows[:3])
-        yield f"left out {counted(len(bad_rows), 'bad reading')}: {examples}{'; …' if len(bad_rows) > 3 else ''}"
+        examples = [f"row {row}: {reason}" for row, reason in bad_rows[:3]] + ["…"] * (len(bad_rows) > 3)
+        yield f"left out {counted(len(bad_rows), 'bad reading')}: {'; '.join(examples)}"
 
 
-def _contradictions(readings: Readings, sensors: SensorTable) -> Iterator[str]:
+def _doubts(readings: Readings, sensors: SensorTable) -> Iterator[str]:
+    if len(readings) > 1 and (readings.value == MISSING).all():
+        yield "every value is blank or unavailable"
     ordered = readings[np.lexsort((readings.time, readings.sensor))]
     clash = (np.diff(ordered.sensor) == 0) & (np.diff(ordered.time) == 0) & (np.diff(ordered.value) != 0)
     if clash.any():

@@ -4,12 +4,13 @@ from typing import Annotated
 import typer
 
 from estimator.errors import InputError
+from isobit.cli.files import SiteFile, result_file, tell
 
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 def check(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: SiteFile,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the mesh and sensors: .png, .svg or .pdf.")
     ] = None,
@@ -24,9 +25,9 @@ def check(
         raise InputError(f"{plot}: the name of a picture must end in one of {', '.join(_PICTURES)}")
     site = load_site(site_file)
     typer.echo(describe(site))
-    for notice in site.notices:
-        typer.echo(f"notice: {notice}", err=True)
+    tell(site.notices)
     for warning in threshold_warnings(site):
         typer.echo(f"warning: {warning}", err=True)
     if plot:
-        plot.write_bytes(draw_site(site, plot.suffix.lower()[1:]))
+        with result_file(plot) as file:
+            file.write(draw_site(site, plot.suffix.lower()[1:]))

@@ -36,6 +36,8 @@ FORMS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
     "decomposed accents": CLEAN.replace("ü", "u\u0308"),
+    "utf-8 added to on windows": CLEAN.encode() + f"{NIGHT},Küche,1".encode("cp1252"),
+    "nul bytes after a power cut": CLEAN + "\0" * 512,
     "gzip": gzip.compress(CLEAN.encode()),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),

@@ -72,6 +72,16 @@ def test_thousands_or_decimals_needs_the_setting(files, content):
     assert {read(files, content, tables={"decimal": mark}).threshold[0] for mark in ".,"} == {1.2, 1200}
 
 
+def test_text_cell_in_a_workbook_is_not_taken_for_a_decimal(files):
+    rows = [["id", "x", "y", "threshold"], ["a", 0, 0, "1.200"], ["b", 1, 1, "2,5"]]
+    with pytest.raises(InputError, match="could be read two ways"):
+        read(files, files.workbook(Sensors=rows))
+    assert read(files, files.workbook(Sensors=rows), tables={"decimal": ","}).threshold.tolist() == [
+        1200,
+        2.5,
+    ]
+
+
 def test_degrees(files):
     table = read(files, "Station;Latitude;Longitude;Threshold\na;48.855;3,5 W;1\nb;48°51'18\"N;-3.500;2\n")
     assert table.geographic
@@ -79,7 +89,8 @@ def test_degrees(files):
 
 
 def test_columns_override_the_site_file(files):
-    content = "id,x,y,threshold,noise,noise_sd,reports,expires,inverted\na,0,0,1,Laplace,0.5,periodic,1h,no\nb,1,1,2,,,,,\n"
+    content = "id,x,y,threshold,noise,noise_sd,reports,expires,inverted\n"
+    content += "a,0,0,1,Laplace,0.5,periodic,1h,no\nb,1,1,2,,,,,\n"
     keys = {"file": "s", "noise": "logistic", "reports": "change", "inverted": True}
     table = read(files, content, sensors=keys)
     assert table.noise == ("laplace", "logistic")

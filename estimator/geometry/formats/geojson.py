@@ -46,9 +46,8 @@ def read_polygons(path: Path, geographic: bool) -> tuple[list[shapely.Polygon], 
 
 
 def _load(path: Path) -> Any:
-    source = Source.load(path)
     try:
-        return orjson.loads(source.content.decode(source.encoding("latin-1")))
+        return orjson.loads(Source.load(path).text()[0])
     except orjson.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not GeoJSON: {error.msg}") from None
 

@@ -14,7 +14,7 @@ from estimator.geometry.mesh import Mesh, cross
 from estimator.geometry.mesher import MAX_NODES
 from estimator.tables.reader.source import FILE_LIMIT, too_large
 
-# Second-order cells are split at their middle nodes, which keeps curved boundaries. Higher orders keep corners.
+# Second-order cells are split at their middle nodes, which keeps curves. Higher orders keep only corners.
 _CORNERS_OF_QUAD = [[7, 0, 4], [4, 1, 5], [5, 2, 6], [6, 3, 7]]
 _PIECES = {
     "line": [[0, 1]],
@@ -28,7 +28,7 @@ _PIECES = {
 
 
 def read_gmsh(path: Path) -> tuple[Mesh, dict[str, Ints]]:
-    """The mesh in the file's own coordinates, and node pairs by group. A group with no name has its number."""
+    """The mesh in the file's own coordinates, and node pairs by each group's name, or else its number."""
     file = _load(path)
     if any(block.dim == 3 for block in file.cells):
         raise InputError(f"{path}: is a 3D mesh; only plane meshes can be used")
@@ -49,7 +49,7 @@ def read_gmsh(path: Path) -> tuple[Mesh, dict[str, Ints]]:
         raise InputError(f"{path}: has {len(used):,} nodes; the limit is {MAX_NODES:,}")
     mesh = Mesh(points[used], triangles.reshape(-1, 3))
 
-    groups = {}
+    groups: dict[str, Ints] = {}
     for name, parts in _edge_groups(file).items():
         edges = np.unique(np.sort(np.vstack(parts)), axis=0)
         edges = np.searchsorted(used, edges[np.isin(edges, used).all(axis=1)])

@@ -1,6 +1,7 @@
 """The words for one, zero and missing."""
 
 import re
+import unicodedata
 
 from estimator.readings import MISSING
 from estimator.wording import shown
@@ -15,10 +16,10 @@ _BITS = dict.fromkeys(_ONE, 1) | dict.fromkeys(_ZERO, 0) | dict.fromkeys(BLANKS,
 def parse_bit(value: object) -> int:
     """0, 1 or MISSING."""
     if isinstance(value, str | int | float | None):
-        text = str(value).strip().casefold()
+        text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
         if text in _BITS:
             return _BITS[text]
-        if re.fullmatch(r"[01][.,]0*(e\+?0+)?", text):
+        if re.fullmatch(r"[01]([.,]0*)?(e\+?0+)?", text):
             return int(text[0])
     raise ValueError(f"value {shown(value)} is not a bit: use 1/0, on/off or true/false")
 

@@ -35,7 +35,7 @@ _ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8
 
 
 def parse_stamp(text: str, order: str | None, zone: ZoneInfo) -> tuple[float, float]:
-    """Seconds since 1970 by the writer's clock, and that clock's offset from UTC (NaN if it is not stated)."""
+    """Seconds since 1970 by the writer's clock, and that clock's offset from UTC (NaN if not stated)."""
     # The check keeps out "10.30", which the standard parser takes for 0.3 s past ten.
     if text[13:14] == ":" and text[4] == "-":
         try:

@@ -44,6 +44,6 @@ class IdMatcher:
 
 
 def _essence(text: str) -> str:
-    text = text.casefold().removeprefix("binary_sensor.")
-    number = re.fullmatch(r"(\d+)(\.0)?", text)
-    return number[1].lstrip("0") or "0" if number else text
+    text = unicodedata.normalize("NFKC", text).casefold().removeprefix("binary_sensor.")
+    number = re.fullmatch(r"(\d+)(?:\.0)?|(\d{1,3}(?:[, ]\d{3})+|\d{1,3}(?:\.\d{3}){2,})", text)
+    return re.sub(r"\D", "", number[1] or number[2]).lstrip("0") or "0" if number else text

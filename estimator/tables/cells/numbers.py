@@ -61,28 +61,25 @@ def _decimal_marks(texts: Iterable[str]) -> set[str]:
 
 def _grouping_marks(table: Table, column: Column, options: TableFormat) -> set[str]:
     """Which marks group thousands in the cells that could be read either way."""
-    open_cells = {
-        match[1]: code for code, text in enumerate(column.texts) if (match := _EITHER.fullmatch(_tidy(text)))
-    }
-    if table.separator in ("", ","):
-        open_cells.pop(
-            ".", None
-        )  # Workbooks, JSON and comma-separated files write their numbers with a point.
-    if not open_cells:
-        return set()
-    decimal: set[str] = {options.decimal} if options.decimal else _decimal_marks(column.texts)
-    if not decimal:
-        usual = "," if table.separator == ";" else "."
-        others = _decimal_marks(text for other in table.columns for text in other.texts[:1000])
-        decimal = others or {usual}
-        for mark in open_cells.keys() - decimal:
-            if others != {usual}:
-                code = open_cells[mark]
-                reason = (
-                    f'{shown(column.texts[code])} could be read two ways; set [tables] decimal = "." or ","'
-                )
-                raise table.error(column.first_row(code), reason)
-    return open_cells.keys() - decimal
+    matches = (_EITHER.fullmatch(_tidy(text)) for text in column.texts)
+    doubtful = {match[1]: code for code, match in enumerate(matches) if match}
+    own = _decimal_marks(column.texts) if doubtful else set()
+    # Workbooks, JSON and comma-separated files write their own numbers with a point.
+    writes_points = table.separator in ("", ",")
+    if writes_points and own != {","}:
+        doubtful.pop(".", None)
+    if options.decimal or not doubtful:
+        return doubtful.keys() - {options.decimal}
+    usual = "," if table.separator == ";" else "."
+    decimal = own or _decimal_marks(text for other in table.columns for text in other.texts[:1000])
+    grouping = doubtful.keys() - (decimal or {usual})
+    if grouping and decimal != {usual} and (writes_points or not own):
+        code = doubtful[min(grouping)]
+        advice = 'set [tables] decimal = "." or ","'
+        raise table.error(
+            column.first_row(code), f"{shown(column.texts[code])} could be read two ways; {advice}"
+        )
+    return grouping
 
 
 def _parse(cell: str, grouping: set[str], heading: str) -> float:

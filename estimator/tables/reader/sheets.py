@@ -13,7 +13,6 @@ from typing import Any
 import orjson
 
 from estimator.errors import InputError
-from estimator.tables.reader.source import Source
 
 MAX_COLUMNS = 20_000
 _MAX_LINE = 1 << 20
@@ -31,29 +30,28 @@ class Sheet:
     """By row number: why it could not be read."""
 
 
-def text_sheets(source: Source, encoding: str) -> list[Sheet]:
-    if re.match(r'\s*(\[\s*)*\{\s*"', source.content[:1000].decode(encoding, "ignore")):
-        return [_json_sheet(source.content.decode(encoding), source.name)]
-    for start in range(0, len(source.content) - _MAX_LINE, _MAX_LINE):
-        if all(source.content.find(end, start, start + _MAX_LINE) < 0 for end in (b"\n", b"\r")):
-            raise InputError(f"{source.name}: a line is longer than the limit of {_MAX_LINE >> 20} MB")
-    return [Sheet(partial(_csv_rows, source, encoding, mark), separator=mark) for mark in ",;\t|"]
+def text_sheets(text: str, name: str) -> list[Sheet]:
+    if re.match(r'\s*(\[\s*)*\{\s*"', text[:1000]):
+        return [_json_sheet(text, name)]
+    for start in range(0, len(text) - _MAX_LINE, _MAX_LINE):
+        if all(text.find(end, start, start + _MAX_LINE) < 0 for end in "\n\r"):
+            raise InputError(f"{name}: a line is longer than the limit of {_MAX_LINE >> 20} MB")
+    content = text.encode(errors="replace")  # A StringIO would copy it, at four bytes a character.
+    return [Sheet(partial(_csv_rows, content, name, mark), separator=mark) for mark in ",;\t|"]
 
 
-def _csv_rows(source: Source, encoding: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
-    lines = io.TextIOWrapper(io.BytesIO(source.content), encoding, newline="")
+def _csv_rows(content: bytes, name: str, separator: str, strict: bool = False) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     count = 0
     try:
         for count, row in enumerate(reader, 1):  # noqa: B007
             yield row
     except csv.Error:
-        raise InputError(
-            f"{source.name}, row {count + 1}: a quote is not closed, or a cell is too long"
-        ) from None
+        raise InputError(f"{name}, row {count + 1}: a quote is not closed, or a cell is too long") from None
     if reader.line_num > count and not strict:
         # A cell spans lines. Make sure that it is not a stray quote which has swallowed rows.
-        deque(_csv_rows(source, encoding, separator, strict=True), maxlen=0)
+        deque(_csv_rows(content, name, separator, strict=True), maxlen=0)
 
 
 def _json_sheet(text: str, name: str) -> Sheet:

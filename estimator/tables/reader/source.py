@@ -1,9 +1,10 @@
-"""A file's bytes, unpacked within limits, and their encoding."""
+"""A file's bytes, unpacked within limits, and their text."""
 
 import codecs
 import gzip
 import io
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,9 @@ UPLOAD_LIMIT = 32 << 20
 _MOST_PACKED = 500
 """No table of readings packs tighter than this. A bomb packs about twice as tight."""
 
-FALLBACK_ENCODING = "cp1252"
+_WINDOWS_1252 = {0: ""} | {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -47,21 +50,24 @@ class Source:
             raise InputError(f"{name}: {error.strerror}") from None
         return cls(name, content, limit)
 
-    def encoding(self, fallback: str | None = None) -> str:
-        """What the bytes show. Only text that is not Unicode needs the fallback."""
+    def text(self, fallback: str | None = None) -> tuple[str, bool]:
+        """The text, and whether its code page was guessed. Only what is not Unicode needs the fallback."""
         start = self.content[:64]
         found = [encoding for mark, encoding in _MARKS.items() if start.startswith(mark)]
         if not found and start.count(0) > len(start) / 4:
             found = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-        for encoding in found[:1] or ["utf-8", fallback or FALLBACK_ENCODING]:
-            try:
-                if "\0" not in self.content.decode(encoding):
-                    return encoding
-            except UnicodeError:
-                continue
-        raise InputError(
-            f"{self.name}: not text in a known encoding; save it as UTF-8, or set [tables] encoding"
-        )
+        elif not found and 0 in start:
+            raise InputError(f"{self.name}: not text, nor an xlsx workbook")
+        for encoding in found[:1] or ["utf-8", fallback or "utf-8"]:
+            with suppress(UnicodeError):
+                # A logger that loses power leaves runs of NUL.
+                return self.content.decode(encoding).replace("\0", ""), False
+        if found or fallback:
+            raise InputError(
+                f"{self.name}: not {found[0] if found else fallback} text; check [tables] encoding"
+            )
+        # Byte by byte, since a UTF-8 file may have been added to on Windows.
+        return self.content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
 
 
 def too_large(name: str, limit: int) -> InputError:

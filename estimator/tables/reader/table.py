@@ -16,7 +16,7 @@ from estimator.site.table_format import TableFormat
 from estimator.tables.reader.column import Column, Faults
 from estimator.tables.reader.headings import SPELLINGS, Heading
 from estimator.tables.reader.sheets import MAX_COLUMNS, Sheet, text_sheets
-from estimator.tables.reader.source import FALLBACK_ENCODING, Source
+from estimator.tables.reader.source import Source
 from estimator.tables.reader.workbook import is_workbook, workbook_sheets
 from estimator.wording import shown
 
@@ -65,7 +65,7 @@ class Table:
     def refuse(self, faults: Faults) -> None:
         """For tables in which every row matters."""
         if bad := self.rejections(faults):
-            more = f" ({len(bad) - 1:,} more rows are bad)" if len(bad) > 1 else ""
+            more = f" (the first of {len(bad):,} bad rows)" if len(bad) > 1 else ""
             raise InputError(f"{self.name}, row {bad[0][0]}: {bad[0][1]}{more}")
 
     def misspelt(self, *roles: str) -> Iterator[str]:
@@ -95,8 +95,11 @@ def read_table(
     is_sensor: Callable[[str], bool] = lambda _: False,
 ) -> Table:
     """The header is the row, on any sheet and with any separator, that names the most roles and sensors."""
-    encoding = "" if is_workbook(source) else source.encoding(options.encoding)
-    sheets = text_sheets(source, encoding) if encoding else workbook_sheets(source)
+    if is_workbook(source):
+        sheets, guessed_encoding = workbook_sheets(source), False
+    else:
+        text, guessed_encoding = source.text(options.encoding)
+        sheets = text_sheets(text, source.name)
     sheets = [sheet for sheet in sheets if sheet.name == options.sheet] or sheets
     role_of = {key: role for role in roles for key in SPELLINGS[role]}
     headers = [header for sheet in sheets for header in _headers(sheet, source, role_of, is_sensor)]
@@ -109,7 +112,7 @@ def read_table(
     if len(rivals) > 1:
         names = " and ".join(map(shown, rivals[:5]))
         raise InputError(f"{source.name}: sheets {names} all fit; set [tables] sheet to the one to read")
-    return _collect(source, best, guessed_encoding=encoding == FALLBACK_ENCODING and not options.encoding)
+    return _collect(source, best, guessed_encoding)
 
 
 def _headers(
