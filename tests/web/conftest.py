@@ -1,21 +1,18 @@
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.serving import TIMEOUT, serving
+from tests.web.browser import CHROMIUM, chromium
 from tests.web.sites import feed, write_sites
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
 
 
 # Not for the session: while Playwright runs, its event loop keeps other tests from starting one.
 @pytest.fixture(scope="module")
 def browser(needs):
-    chromium = needs(shutil.which("chromium") or shutil.which("chromium-browser"), "chromium")
+    needs(CHROMIUM, "chromium")
     expect.set_options(timeout=1000 * TIMEOUT)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="session")

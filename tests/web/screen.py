@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
+COLOURS = {"viridis": colormaps["viridis"].colors, "magma": colormaps["magma"].colors[30:221]}
+
 
 def settle(page):
     """Waits until the page has drawn what it was last told."""
@@ -52,10 +54,10 @@ class Screen:
 
     def shares(self, points, colormap):
         """How far along Matplotlib's colour map each point's colour is, from 0 to 1."""
-        table = 255 * np.array(colormaps[colormap].colors)
+        table = 255 * np.array(COLOURS[colormap])
         distances = np.array([np.linalg.norm(table - self.colour(*point), axis=1) for point in points])
         assert distances.min(axis=1).max() < 6, f"a colour is not of {colormap}"
-        return distances.argmin(axis=1) / 255
+        return distances.argmin(axis=1) / (len(table) - 1)
 
     def legend_shares(self, values):
         """How far along the colour bar its tick labels put each value."""

@@ -7,16 +7,11 @@ import pytest
 from playwright.sync_api import expect
 from pyproj import Geod
 
+from tests.web.browser import NO_WEBGL
 from tests.web.screen import Screen, bare_field, settle
 from tests.web.sites import HOSTILE, START, clock
 
 POINTS = [(0.1, 1), (0.4, 0.2), (0.8, 1.8), (1.2, 0.9), (1.7, 0.3), (2.3, 1.7), (2.8, 0.6), (3.8, 0.2)]
-NO_WEBGL = """{
-  const getContext = HTMLCanvasElement.prototype.getContext;
-  HTMLCanvasElement.prototype.getContext = function (kind, options) {
-    return kind === "2d" ? getContext.call(this, kind, options) : null;
-  };
-}"""
 
 
 def served(api, key, route="/point", **query):
@@ -47,7 +42,7 @@ def test_colours_match_the_served_values(visit, service, before):
     assert_drawn(page, "viridis", served(service.api, "mean"))
 
     page.get_by_label("Uncertainty").check()
-    assert_drawn(page, "cividis", served(service.api, "sd"))
+    assert_drawn(page, "magma", served(service.api, "sd"))
 
     level = served(service.api, "mean")[3].round(1)
     page.get_by_label("Exceedance").check()
@@ -99,7 +94,7 @@ def test_hover_and_click_give_the_value_and_its_history(page, service):
 
     page.mouse.click(*screen.on_page(2, 0.5))
     expect(page.locator("#selection-name")).to_have_text("Sensor s2")
-    expect(page.locator("#selection-facts")).to_contain_text("0: below 6 ppm")
+    expect(page.locator("#selection-facts")).to_contain_text("0: below 6.00 ppm")
     expect(page.locator("#history :is(path.bits, path.threshold)")).to_have_count(2)
 
 
@@ -111,7 +106,7 @@ def test_sensors_show_bit_status_and_next_threshold(page, service):
             ["below", "above"][sensor["value"]] if sensor["status"] == "ok" else sensor["status"]
         )
         assert float(threshold) == sensor["threshold"]
-        assert float(following.replace("−", "-")) == pytest.approx(sensor["next_threshold"], rel=0.01)
+        assert float(following.replace("−", "-")) == pytest.approx(sensor["next_threshold"], abs=0.006)
     screen = Screen(page)
     assert screen.colour(0.5, 0.5).min() > 240
     assert screen.colour(2, 0.5).max() < 40
@@ -211,7 +206,8 @@ def test_proposed_sensors_are_opened_or_dropped(page):
 
     page.evaluate("""() => {
       const dataTransfer = new DataTransfer();
-      dataTransfer.items.add(new File(["id,x,y,threshold\\ns0,0.5,0.5,5\\na,1,1,2\\nb,3,0.5,4\\n"], "plan.csv"));
+      const table = "id,x,y,threshold\\ns0,0.5,0.5,5\\na,1,1,2\\nb,3,0.5,4\\n";
+      dataTransfer.items.add(new File([table], "plan.csv"));
       document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
     }""")
     expect(page.locator("#plan")).to_contain_text("2 proposed")

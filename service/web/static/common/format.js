@@ -2,16 +2,22 @@
 
 const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 
-export const number = (value, digits = 4) => minus(String(Number(value.toPrecision(digits))));
+export const number = (value, digits = 6) => minus(String(Number(value.toPrecision(digits))));
 
 export const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
 
 /** "12.3 ± 0.4 °C": the mean is rounded to the sd's second digit. */
 export function estimate(mean, sd, unit) {
-  if (!(sd > Math.abs(mean) * 1e-6)) return withUnit(number(mean), unit);
+  if (!(sd > Math.abs(mean) * 1e-6)) return withUnit(number(mean, 5), unit);
   const decimals = Math.max(0, 1 - Math.floor(Math.log10(sd)));
   if (decimals > 6) return withUnit(`${number(mean, 3)} ± ${number(sd, 2)}`, unit);
   return withUnit(`${minus(mean.toFixed(decimals))} ± ${sd.toFixed(decimals)}`, unit);
+}
+
+/** Formats values to the same decimals: enough to tell a hundredth of the way from `low` to `high`. */
+export function toScale([low, high]) {
+  const decimals = Math.max(0, 2 - Math.floor(Math.log10(high - low || Math.abs(high) || 1)));
+  return (value) => (decimals > 6 ? number(value, 3) : minus(value.toFixed(decimals)));
 }
 
 export function percent(share) {

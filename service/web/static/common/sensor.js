@@ -1,6 +1,7 @@
 // What a frame says of one sensor.
 
-import { number, withUnit } from "./format.js";
+import { toScale, withUnit } from "./format.js";
+import { extent } from "./ticks.js";
 
 export const STATUSES = ["ok", "silent", "suspect"];
 
@@ -11,16 +12,24 @@ export function conditionOf({ sensors, frame }, row) {
   return isAbove(sensors[row], frame.value[row]) ? "above" : "below";
 }
 
-export const isAbove = (sensor, bit) => (bit === 1) !== Boolean(sensor.inverted);
+const isAbove = (sensor, bit) => (bit === 1) !== Boolean(sensor.inverted);
 
 export const thresholdOf = ({ sensors, frame }, row) => frame?.threshold[row] ?? sensors[row].threshold;
+
+const scales = new WeakMap();
+
+/** A threshold, or another value of the field, to the precision that suits this network. */
+export function levelText({ sensors }, value) {
+  if (!scales.has(sensors)) scales.set(sensors, toScale(extent(sensors.map(({ threshold }) => threshold))));
+  return Number.isFinite(value) ? scales.get(sensors)(value) : "";
+}
 
 /** Such as "1: above 12 °C", or "suspect, last 0: below 12 °C". */
 export function readingOf(state, row) {
   const bit = state.frame?.value[row];
   if (bit !== 0 && bit !== 1) return "silent, no reading";
   const side = isAbove(state.sensors[row], bit) ? "above" : "below";
-  const reading = `${bit}: ${side} ${withUnit(number(thresholdOf(state, row)), state.site.unit)}`;
+  const reading = `${bit}: ${side} ${withUnit(levelText(state, thresholdOf(state, row)), state.site.unit)}`;
   const condition = conditionOf(state, row);
   return condition === side ? reading : `${condition}, last ${reading}`;
 }

@@ -1,7 +1,7 @@
 // Puts on screen the frame of the moment asked for: the newest, a past one, or a forecast.
 
 import { set, state, watch } from "../common/state.js";
-import { ask, oneAtATime, pause, Refusal, seconds } from "./api.js";
+import { ask, askJson, oneAtATime, pause, Refusal, seconds } from "./api.js";
 import { decodeFrame } from "./frame.js";
 
 const PLAY_INTERVAL = 100;
@@ -26,7 +26,10 @@ export function followMoment() {
       if (!wantsLive() && frame.revision === state.site.revision) set({ frame: { ...frame, ahead } });
     } catch (error) {
       if (!(error instanceof Refusal)) return set({ playing: false });
-      return set({ ...LIVE, problem: error.message });
+      // Retention may have moved the start of the history since the site was last described.
+      const site = await askJson("").catch(() => state.site);
+      const start = seconds(site.first_time);
+      return set(time !== null && time < start ? { time: start } : { ...LIVE, problem: error.message });
     }
     if (playing) await playOn(time);
   });

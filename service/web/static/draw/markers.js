@@ -30,7 +30,7 @@ const MARKERS = {
     ["M-4.5 0h9M0-4.5v9", "none", INK, 2.2],
   ],
   source: haloed(SIGHT, PLAN),
-  selected: haloed(disc(14), PAPER),
+  selected: haloed(disc(12), PAPER),
   point: [[disc(2.5), PAPER, INK, 1]],
 };
 
@@ -46,7 +46,7 @@ export const markerIcon = (name) =>
 const REACH = 20;
 const sprites = new Map();
 
-/** Copying a sprite is several times quicker than stroking its paths, which counts at 10,000 sensors. */
+/** Copying a sprite is several times quicker than stroking its paths. */
 export function drawMarker(context, name, [x, y], size = 1) {
   const key = `${name} ${size} ${devicePixelRatio}`;
   if (!sprites.has(key)) sprites.set(key, sprite(name, size * devicePixelRatio));

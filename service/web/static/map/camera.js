@@ -12,8 +12,8 @@ export class Camera {
   constructor(box, view, width, height) {
     Object.assign(this, { view, width, height });
     this.reach = [(box.east - box.west) / 2, (box.north - box.south) / 2];
-    const margin = Math.min(28, width / 20);
-    const fit = Math.min((width / 2 - margin) / this.reach[0], (height / 2 - margin) / this.reach[1]);
+    const margin = width < 420 ? 16 : 28;
+    const fit = Math.min((width / 2 - margin) / this.reach[0], (height / 2 - 16) / this.reach[1]);
     /** Pixels per metre. */
     this.scale = view.zoom * fit;
     this.centre = [box.west + this.reach[0] + view.x, box.south + this.reach[1] + view.y];

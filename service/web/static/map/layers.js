@@ -7,7 +7,7 @@ import { set, watch } from "../common/state.js";
 import { extent, roundRange, roundUp } from "../common/ticks.js";
 import { ramp } from "../draw/colours.js";
 
-const [VIRIDIS, CIVIDIS, MAGMA] = ["viridis", "cividis", "magma"].map((name) => ramp(name));
+const [VIRIDIS, MAGMA] = [ramp("viridis"), ramp("magma")];
 const Z_RANGE = [-4, 4];
 const MAGMA_BY_Z = ramp("magma", (share) => normalCdf(Z_RANGE[0] + share * (Z_RANGE[1] - Z_RANGE[0])));
 const asPercent = (share) => `${number(100 * share)}%`;
@@ -25,8 +25,8 @@ export const LAYERS = {
   uncertainty: {
     offered: (frame) => frame.sd,
     make({ frame, site }) {
-      const range = steady("uncertainty", [0, extent(frame.sd)[1]]);
-      return linear(frame.sd, CIVIDIS, range, titled("standard deviation", site.unit));
+      const range = steady("uncertainty", extent(frame.sd));
+      return linear(frame.sd, MAGMA, range, titled("standard deviation", site.unit));
     },
   },
   exceedance: {
@@ -64,7 +64,8 @@ export function deriveLayers() {
     if (!LAYERS[state.layerName].offered(state.frame)) set({ layerName: "estimate" });
     if (state.layerName === "exceedance" && state.level === null) {
       const [low, high] = extent(state.frame.mean);
-      set({ level: Number(((low + high) / 2).toPrecision(2)) });
+      const decimals = Math.max(0, 1 - Math.round(Math.log10(high - low || 1)));
+      set({ level: Number(((low + high) / 2).toFixed(decimals)) });
     }
     const make = (name) => ({ isolines: state.showIsolines, ...LAYERS[name].make(state) });
     const { truth } = state.frame;

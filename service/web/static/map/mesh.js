@@ -2,6 +2,8 @@
 
 import { projectionFor } from "./projection.js";
 
+const BANDS = 128;
+
 export class Mesh {
   constructor({ nodes, triangles }, geographic) {
     this.projection = projectionFor(nodes, geographic);
@@ -21,18 +23,15 @@ export class Mesh {
     });
     this.box = box;
     this.size = nodes.length;
-    this.outline = this.#outerEdges();
-  }
-
-  node(index) {
-    return [this.xy[2 * index], this.xy[2 * index + 1]];
+    this.bands = this.#sortIntoBands();
+    this.outline = this.#rings();
   }
 
   /** A function from a nodal field to its value at the point; null if that is `slack` triangles outside. */
   probe([x, y], slack = 0) {
     const { xy, triangles } = this;
     let [best, deepest] = [null, -slack - 1e-9];
-    for (let t = 0; t < triangles.length && deepest < 0; t += 3) {
+    for (const t of this.bands[this.#band(y)]) {
       const a = triangles[t];
       const b = triangles[t + 1];
       const c = triangles[t + 2];
@@ -51,7 +50,7 @@ export class Mesh {
   lazyProbe(point) {
     let at = null;
     return (field) => {
-      at ??= this.probe(point, 0.1) ?? (() => Number.NaN);
+      at ??= this.probe(point, Infinity) ?? (() => Number.NaN);
       return at(field);
     };
   }
@@ -65,8 +64,25 @@ export class Mesh {
     );
   }
 
-  /** Triangles run counter-clockwise, so an inner edge is met once in each direction. */
-  #outerEdges() {
+  #band(y) {
+    const { south, north } = this.box;
+    return Math.min(Math.max(Math.floor((BANDS * (y - south)) / (north - south)), 0), BANDS - 1);
+  }
+
+  /** For each west-east band, where its triangles start in `triangles`: a probe searches only one band. */
+  #sortIntoBands() {
+    const { xy, triangles } = this;
+    const bands = Array.from({ length: BANDS }, () => []);
+    const bandOf = (corner) => this.#band(xy[2 * triangles[corner] + 1]);
+    for (let t = 0; t < triangles.length; t += 3) {
+      const [a, b, c] = [bandOf(t), bandOf(t + 1), bandOf(t + 2)];
+      for (let band = Math.min(a, b, c); band <= Math.max(a, b, c); band++) bands[band].push(t);
+    }
+    return bands;
+  }
+
+  /** The outer edges, joined up. Triangles run counter-clockwise, so an inner edge is met once each way. */
+  #rings() {
     const { triangles, size } = this;
     const open = new Set();
     for (let i = 0; i < triangles.length; i++) {
@@ -74,7 +90,16 @@ export class Mesh {
       const to = triangles[i % 3 === 2 ? i - 2 : i + 1];
       if (!open.delete(to * size + from)) open.add(from * size + to);
     }
-    return Array.from(open, (edge) => [this.node(Math.floor(edge / size)), this.node(edge % size)]);
+    const leaving = Map.groupBy(open, (edge) => Math.floor(edge / size));
+    const rings = [];
+    for (const [start, edges] of leaving) {
+      while (edges.length) {
+        const ring = [start];
+        for (let next = edges; next?.length; next = leaving.get(ring.at(-1))) ring.push(next.pop() % size);
+        rings.push(ring.map((node) => [this.xy[2 * node], this.xy[2 * node + 1]]));
+      }
+    }
+    return rings;
   }
 }
 

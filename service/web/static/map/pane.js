@@ -5,10 +5,11 @@ import { set, state, watch } from "../common/state.js";
 import { roundUp } from "../common/ticks.js";
 import { canvasPainter } from "../draw/field-2d.js";
 import { glPainter } from "../draw/field-gl.js";
-import { drawOverlay, inSight } from "../draw/overlay.js";
+import { drawOverlay } from "../draw/overlay.js";
 import { Camera } from "./camera.js";
 import { listenForGestures } from "./gestures.js";
 import { drawLegend } from "./legend.js";
+import { sensorsShown } from "./sight.js";
 import { showTooltip } from "./tooltip.js";
 
 const PICK_RADIUS = 13;
@@ -43,7 +44,7 @@ export function mountPane(pane, layerKey, { bare = false } = {}) {
     if (!shown()) return;
     drawOverlay(overlay, camera(), state, bare);
     const { scale } = camera();
-    const metres = roundUp(Math.min(48, element.clientWidth / 14) / scale);
+    const metres = roundUp((element.clientWidth < 420 ? 34 : 48) / scale);
     scaleBar.textContent = length(metres);
     scaleBar.style.width = `${metres * scale}px`;
     if (pointer) point(pointer);
@@ -51,13 +52,13 @@ export function mountPane(pane, layerKey, { bare = false } = {}) {
 
   /** The sensor near a pixel, or else the point under it, or null outside the mesh. */
   function targetAt(pixel) {
-    let [nearest, least] = [null, PICK_RADIUS];
-    for (const { row, pixel: place } of state.showSensors && !bare ? inSight(state.sensors, camera()) : []) {
-      const distance = Math.hypot(place[0] - pixel[0], place[1] - pixel[1]);
+    const xy = camera().toMetres(pixel);
+    let [nearest, least] = [null, PICK_RADIUS / camera().scale];
+    for (const { row, xy: place } of bare ? [] : sensorsShown(state, camera()).shown) {
+      const distance = Math.hypot(place[0] - xy[0], place[1] - xy[1]);
       if (distance < least) [nearest, least] = [state.sensors[row], distance];
     }
     if (nearest) return nearest;
-    const xy = camera().toMetres(pixel);
     const at = state.mesh.probe(xy);
     return at && { xy, at, coordinates: state.mesh.projection.toCoordinates(xy), row: null };
   }

@@ -1,8 +1,8 @@
 // The value under the pointer.
 
 import { byId, html } from "../common/dom.js";
-import { estimate, number, place, withUnit } from "../common/format.js";
-import { readingOf } from "../common/sensor.js";
+import { estimate, place, withUnit } from "../common/format.js";
+import { levelText, readingOf } from "../common/sensor.js";
 import { state } from "../common/state.js";
 
 const GAP = 16;
@@ -17,7 +17,7 @@ export function showTooltip(pane, pixel, target) {
   const lines = [
     row === null ? place(coordinates, site.geographic) : `${target.id} · ${readingOf(state, row)}`,
     frame && layer?.describe?.(at),
-    frame?.truth && `truth ${withUnit(number(at(frame.truth), 3), site.unit)}`,
+    frame?.truth && `truth ${withUnit(levelText(state, at(frame.truth)), site.unit)}`,
   ];
   tooltip.replaceChildren(
     html("strong", {}, frame && estimate(at(frame.mean), frame.sd && at(frame.sd), site.unit)),

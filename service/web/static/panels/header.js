@@ -6,7 +6,13 @@ import { set, state, watch } from "../common/state.js";
 import { ask } from "../data/api.js";
 import { momentQuery } from "../data/moment.js";
 
-const FORMAT_NAMES = { geojson: "Contours", nc: "UGRID NetCDF", vtu: "ParaView mesh", png: "Picture" };
+const FORMAT_NAMES = {
+  geojson: "Contours",
+  nc: "UGRID NetCDF",
+  vtu: "ParaView mesh",
+  png: "Picture",
+  csv: "Values by node",
+};
 
 export function mountHeader() {
   const picker = byId("site");

@@ -1,9 +1,9 @@
 // The selected point or sensor: its value now, and its history with the 90% band.
 
 import { byId, facts, html, setText } from "../common/dom.js";
-import { duration, estimate, number, place, withUnit } from "../common/format.js";
+import { duration, estimate, place, withUnit } from "../common/format.js";
 import { BAND } from "../common/probability.js";
-import { readingOf } from "../common/sensor.js";
+import { levelText, readingOf } from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
 import { askJson } from "../data/api.js";
 import { followSeries } from "../data/series.js";
@@ -48,8 +48,8 @@ export function mountInspector() {
       frame ? estimate(at(frame.mean), frame.sd && at(frame.sd), site.unit) : "–",
     );
     byId("selection-facts").replaceChildren(...(row === null ? [] : sensorFacts(state, row)));
-    if (state.time !== null || !series) drawHistory();
   });
+  watch(["selection", "time"], drawHistory);
 }
 
 function sensorFacts(state, row) {
@@ -57,7 +57,7 @@ function sensorFacts(state, row) {
   return facts([
     ["Reading", readingOf(state, row)],
     ["Last seen", !state.frame?.ahead && age > state.site.step && `${duration(age)} before`],
-    ["Next threshold", Number.isFinite(next) && withUnit(number(next, 3), state.site.unit)],
+    ["Next threshold", Number.isFinite(next) && withUnit(levelText(state, next), state.site.unit)],
   ]);
 }
 
@@ -84,12 +84,11 @@ async function load() {
 function history(series, { time }) {
   if (series?.error) return [html("p", { class: "note" }, `No history: ${series.error.message}`)];
   if (!series?.time.length) return [];
-  const { mean, sd, truth, threshold, value, past } = series;
+  const { mean, sd, truth, threshold, value: bits, past } = series;
   const edge = (sign) => mean.map((middle, i) => (sd[i] == null ? null : middle + sign * BAND * sd[i]));
   const band = sd[0] == null ? [] : [edge(-1), edge(1)];
   const forecast = past < mean.length ? mean.map((middle, i) => (i < past - 1 ? null : middle)) : null;
   const lines = { threshold, truth, estimate: mean.slice(0, past), forecast };
-  const bits = value?.map((bit) => (bit === 0 || bit === 1 ? bit : null));
   const key = Object.keys(lines)
     .filter((name) => lines[name])
     .reverse()

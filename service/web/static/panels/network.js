@@ -1,8 +1,7 @@
 // The sensors as a key with counts, and as a list that can be searched and used by keyboard.
 
 import { byId, html, setText } from "../common/dom.js";
-import { number } from "../common/format.js";
-import { conditionOf, readingOf, thresholdOf } from "../common/sensor.js";
+import { conditionOf, levelText, readingOf, thresholdOf } from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
 import { markerIcon } from "../draw/markers.js";
 
@@ -13,16 +12,16 @@ const URGENCY = { suspect: 0, silent: 1, above: 2, below: 2 };
 export function mountNetwork() {
   const [body, search] = [byId("sensor-rows"), byId("sensor-search")];
   const counts = CONDITIONS.map(() => html("b", {}));
-  byId("key").append(
-    ...CONDITIONS.map((name, i) => html("li", { class: name }, markerIcon(name), counts[i], name)),
-  );
+  byId("key").append(...CONDITIONS.map((name, i) => html("li", {}, markerIcon(name), counts[i], name)));
   // Rows are kept, not rebuilt, so that a new step does not take the focus or swallow a click.
   const rows = new WeakMap();
 
   function update() {
     const conditions = state.sensors.map(({ row }) => conditionOf(state, row));
     CONDITIONS.forEach((name, i) => {
-      setText(counts[i], String(conditions.filter((condition) => condition === name).length));
+      const count = conditions.filter((condition) => condition === name).length;
+      setText(counts[i], String(count));
+      counts[i].parentElement.classList.toggle("none", !count);
     });
     const wanted = search.value.trim().toLowerCase();
     const found = state.sensors.filter(({ id }) => id.toLowerCase().includes(wanted));
@@ -57,8 +56,7 @@ function fillRow(element, sensor, condition) {
   element.dataset.condition = condition;
   element.setAttribute("aria-current", state.selection === sensor);
   reading.title = readingOf(state, sensor.row);
-  const level = (value) => (Number.isFinite(value) ? number(value, 3) : "");
-  setText(threshold, level(thresholdOf(state, sensor.row)));
-  setText(next, level(state.frame?.next_threshold[sensor.row]));
+  setText(threshold, levelText(state, thresholdOf(state, sensor.row)));
+  setText(next, levelText(state, state.frame?.next_threshold[sensor.row]));
   return element;
 }
