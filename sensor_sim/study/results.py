@@ -37,7 +37,8 @@ def run_all(trials: Iterable[tuple[Setup, int]], progress: Callable[[int, int], 
     """`progress` is told how many trials are done, and of how many."""
     distinct = list(dict.fromkeys(trials))
     outcomes = {}
-    pool = ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_prepare_worker)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    pool = ProcessPoolExecutor(cores, mp_context=get_context("spawn"), initializer=_prepare_worker)
     try:
         for trial, outcome in zip(distinct, pool.map(run_trial, *zip(*distinct, strict=True)), strict=True):
             outcomes[trial] = outcome

@@ -26,6 +26,10 @@ class Heard(NamedTuple):
     threshold: float = nan
 
 
+class _NoValue(ValueError):
+    pass
+
+
 @dataclass
 class _Source:
     settings: Subscription
@@ -60,45 +64,52 @@ class Decoder:
         return [*dict.fromkeys(values), *dict.fromkeys(notices)]
 
     def decode(self, topic: str, payload: bytes, retained: bool) -> list[Heard]:
-        heard: list[Heard] = []
+        results, absences = [], []
         # An empty payload only clears a retained message.
         for source in self._sources if payload else ():
             try:
-                heard += self._from_source(source, topic, payload, retained)
+                results.append(self._from_source(source, topic, payload, retained))
+            except _NoValue as absence:
+                absences.append(str(absence))
             except ValueError as error:
                 self._complain(topic, str(error))
-        return heard
+        used = [result for result in results if result is not None]
+        # Subscriptions may share a topic, each for its own kind of device.
+        if absences and not used:
+            self._complain(topic, "; ".join(absences))
+        return [heard for result in used for heard in result]
 
-    def _from_source(self, source: _Source, topic: str, payload: bytes, retained: bool) -> list[Heard]:
+    def _from_source(self, source: _Source, topic: str, payload: bytes, retained: bool) -> list[Heard] | None:
+        """None if the message is not for this subscription."""
         for pattern in source.availability:
             if (names := pattern.match(topic)) is not None:
                 return self._notice(list(self._sensors_of(source, names)), payload)
         if (names := source.topic.match(topic)) is None:
-            return []
+            return None
         if (reading := self._reading(source, names, payload)) is None:
-            return []
-        if retained and source.settings.time is None:
-            if self._sensors.on_change[reading.sensor]:
-                self._unconfirmed[reading.sensor] = reading
-            return []
+            return None
         self._unconfirmed.pop(reading.sensor, None)
-        return [reading]
+        if retained and self._sensors.on_change[reading.sensor]:
+            self._unconfirmed[reading.sensor] = reading._replace(time=nan)
+        return [] if retained and source.settings.time is None else [reading]
 
     def _reading(self, source: _Source, names: dict[str, str], payload: bytes) -> Heard | None:
         settings = source.settings
         content = _content(payload)
         name = PLACEHOLDER.sub(lambda key: str(names.get(key[1]) or _need(content, key[1])), settings.sensor)
+        given = _find(content, settings.value) if settings.value else content
         if (row := self._sensors.rows.get(name)) is None:
-            if settings.value and _find(content, settings.value) is None:
+            if given is None:
                 return None  # another kind of device on the same topics
             raise ValueError(f"unknown sensor {shown(name)}")
         if content is None:
             raise ValueError(f"the payload is null, or over {MAX_PAYLOAD} bytes")
+        if given is None:
+            raise _NoValue(f"the payload has no value at {settings.value!r}")
         source.seen[row] = names
-        value = parse_bit(_need(content, settings.value) if settings.value else content)
         time = self._time(_need(content, settings.time)) if settings.time else nan
         threshold = _number(_need(content, settings.threshold)) if settings.threshold else nan
-        return Heard(row, time, value, threshold)
+        return Heard(row, time, parse_bit(given), threshold)
 
     def _time(self, given: str | float) -> float:
         return parse_time(given, self._timezone, any_unit=True)

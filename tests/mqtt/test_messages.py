@@ -97,6 +97,20 @@ def test_a_retained_message_keeps_its_own_time():
     assert Listener(TASMOTA, "a")("tele/a/SENSOR", payload, retained=True) == [("a", 0, NOON)]
 
 
+def test_an_old_retained_bit_of_a_change_only_sensor_still_holds_if_its_device_is_online():
+    hear = Listener(TASMOTA, "a", reports="change")
+    assert hear("tele/a/SENSOR", {"Time": NOON, "Switch1": "ON"}, retained=True) == [("a", 1, NOON)]
+    assert hear("tele/a/LWT", b"Online", retained=True) == [("a", 1)]
+
+
+def test_two_kinds_of_device_may_share_a_topic():
+    hear = Listener(ZIGBEE + ZIGBEE.replace("occupancy", "water_leak"), "cellar")
+    assert hear("zigbee2mqtt/cellar", {"water_leak": True}) == [("cellar", 1)]
+    assert not hear.complaints
+    assert hear("zigbee2mqtt/cellar", {"contact": True}) == []
+    assert len(hear.complaints) == 1
+
+
 def test_array_paths_thresholds_and_part_of_a_level():
     hear = Listener('[[mqtt.subscribe]]\ntopic = "a.b/node-{id}"\nvalue = "in.1"\nthreshold = "at"', "007")
     assert hear.decoder.filters == ["a.b/+"]
