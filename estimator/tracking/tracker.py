@@ -11,6 +11,7 @@ from estimator.filters.coupled.filter import Coupled
 from estimator.filters.fast import Fast
 from estimator.filters.filter import Estimate, Filter, Window
 from estimator.filters.standard import Standard
+from estimator.insight.leak.finder import LeakFinder
 from estimator.readings import Readings
 from estimator.site.site import Site
 from estimator.times import iso
@@ -40,6 +41,7 @@ class Tracker:
         self._filter = METHODS[site.settings.estimator.method](site)
         self._place = np.unique(site.domain.sensor_xy, axis=0, return_inverse=True)[1].ravel()
         self._untouched = self._filter.state()
+        self._leak = LeakFinder(site) if site.settings.field.unknown_source else None
 
     def add(self, readings: Readings) -> None:
         """In any order. One whose step has already left the window is not used."""
@@ -78,12 +80,13 @@ class Tracker:
         for name, part in self._parts().items():
             part.restore(unnest(name, state))
 
-    def _parts(self) -> dict[str, Pending | Recent | Baseline | Filter]:
+    def _parts(self) -> dict[str, Pending | Recent | Baseline | Filter | LeakFinder]:
         return {
             "pending": self._pending,
             "recent": self._recent,
             "baseline": self._baseline,
             "filter": self._filter,
+            **({"leak": self._leak} if self._leak else {}),
         }
 
     def _close_next(self, limit: int) -> Snapshot:
@@ -113,7 +116,9 @@ class Tracker:
             self._first = since = int(steps[0])
             self._heard = True
         for newest in range(since, step + 1):
-            estimate = self._update(self._window(bits, newest, step))
+            estimate = self._update(window := self._window(bits, newest, step))
+            if self._leak:
+                self._leak.update(window, self._baseline.field, estimate.suspect)
         self.closed = step
         return bits, estimate
 
@@ -189,5 +194,7 @@ class Tracker:
             status=status,
             next_threshold=self.site.sensor_weights @ mean,
             notices=tuple(notices),
+            source_probability=self._leak.probability() if self._leak else None,
+            source_rate=self._leak.rate() if self._leak else None,
             outlook=estimate.outlook,
         )
