@@ -53,9 +53,10 @@ def triangulate(shape: BaseGeometry, size: float, anchors: ArrayLike = (), marks
     work.refine_triangles(budget, cdt.RefinementCriterion.SMALLEST_ANGLE, np.radians(20), outside, 0.1)
     work.finalize_triangulation(outside)
     vertices = work.vertices_array()
-    used, triangles = np.unique(work.triangles_array()["vertices"], return_inverse=True)
-    xy = np.column_stack([vertices["x"], vertices["y"]])[used] * size + origin
-    return _unpinched(Mesh(xy, triangles.reshape(-1, 3)))
+    whole = Mesh(np.column_stack([vertices["x"], vertices["y"]]), work.triangles_array()["vertices"])
+    # A triangle with no area, where a corner all but touches another side, would ruin the matrices.
+    used, triangles = np.unique(whole.triangles[whole.areas > 1e-8], return_inverse=True)
+    return _unpinched(Mesh(whole.nodes[used] * size + origin, triangles.reshape(-1, 3)))
 
 
 def _simplified(shape: BaseGeometry, anchors: Floats) -> BaseGeometry:
@@ -65,7 +66,7 @@ def _simplified(shape: BaseGeometry, anchors: Floats) -> BaseGeometry:
     near = anchors[shapely.dwithin(boundary, points_at(anchors), MAX_SHIFT)]
     # GEOS moves no ring across another, nor across these specks.
     specks = [shapely.LineString([point, point + 1e-9]) for point in near]
-    for tolerance in MAX_SHIFT * np.array([1e-6, 1 / 16, 1 / 4, 1 / 2, 1]):
+    for tolerance in MAX_SHIFT * np.array([1e-3, 1 / 16, 1 / 4, 1 / 2, 1]):
         simple = shapely.GeometryCollection([shape, *specks]).simplify(tolerance)
         simple = shapely.get_parts(simple)[0]
         if shapely.get_num_coordinates(simple) <= max(100, simple.length):

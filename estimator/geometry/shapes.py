@@ -45,7 +45,7 @@ def from_polygons(
     union = shapely.union_all(shapely.make_valid(drawn, method="structure", keep_collapsed=False))
     if union.area == 0:
         raise InputError(f"{name}: encloses no area")
-    return _projected(union, projection), notices[:1]
+    return _projected(_without_hairlines(union), projection), notices[:1]
 
 
 def without_islets(shape: BaseGeometry, size: float, anchors: Floats) -> tuple[BaseGeometry, list[str]]:
@@ -67,6 +67,15 @@ def without_islets(shape: BaseGeometry, size: float, anchors: Floats) -> tuple[B
     if filled:
         notices.append(f"filled {counted(filled, 'hole')} too small to mesh; a smaller mesh_size keeps more")
     return shapely.MultiPolygon(kept), notices
+
+
+def _without_hairlines(shape: BaseGeometry) -> BaseGeometry:
+    """Polygons that share a slanted side never quite meet. The cracks and spikes would mesh as slivers."""
+    hair = 10 ** np.floor(np.log10(shape.area) / 2 - 6)
+    for growth in (hair, -hair):
+        shape = shape.buffer(growth, join_style="mitre", mitre_limit=100)
+    # Rounding turns a neck of no width into a point. The second call only stops later results being rounded.
+    return shapely.set_precision(shapely.set_precision(shape, hair), 0)
 
 
 def _holds(hole: shapely.LinearRing, parts: Geometries) -> bool:

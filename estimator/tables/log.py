@@ -70,7 +70,9 @@ def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, nam
     def rejections(faults: Faults) -> list[tuple[int, str]]:
         return list(zip(table.row_numbers[rows[list(faults)]].tolist(), faults.values(), strict=True))
 
-    strangers = {entry: names[entry] for entry in unknown.tolist() if entry not in faults}
+    strangers = {entry: names[entry] for entry in unknown.tolist() if names[entry]}
+    faults = dict.fromkeys(unknown.tolist(), "names no sensor") | faults
+    faults = {entry: reason for entry, reason in faults.items() if entry not in strangers}
     bad_rows = sorted([*rejections(faults), *table.unreadable.items()])
     reasons = {text: f"unknown sensor {shown(text)}" for text in set(strangers.values())}
     rejected = sorted(bad_rows + rejections({entry: reasons[text] for entry, text in strangers.items()}))
@@ -95,11 +97,11 @@ def format_log(
     if header:
         writer.writerow(["time", "sensor", "value", "threshold", "arrived"])
     columns = (
-        _cells(readings.time, _exact_iso),
+        _times(readings.time),
         _cells(readings.sensor, lambda row: spreadsheet_text(sensor_ids[row])),
         _cells(readings.value, lambda value: "unavailable" if value == MISSING else str(value)),
         _cells(readings.threshold, repr),
-        _cells(np.full(len(readings), np.nan) if arrived is None else arrived, _exact_iso),
+        _times(np.full(len(readings), np.nan) if arrived is None else arrived),
     )
     writer.writerows(zip(*columns, strict=True))
     return text.getvalue()
@@ -111,8 +113,12 @@ def _cells(values: Floats | Ints, write: Callable[[Any], str]) -> list[str]:
     return [texts[code] for code in codes.tolist()]
 
 
-def _exact_iso(time: float) -> str:
-    return iso(round(time * 1e6) / 1e6)
+def _times(seconds: Floats) -> list[str]:
+    """As `iso` writes them, but all at once."""
+    distinct, codes = np.unique(seconds, return_inverse=True)
+    texts = np.datetime_as_string(np.rint(distinct * 1e6).astype("datetime64[us]")).tolist()
+    texts = ["" if text == "NaT" else text.removesuffix(".000000") + "Z" for text in texts]
+    return [texts[code] for code in codes.tolist()]
 
 
 def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:

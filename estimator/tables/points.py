@@ -10,7 +10,7 @@ from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.site.settings import Settings
 from estimator.tables.cells.ids import parse_id
-from estimator.tables.cells.numbers import in_decimal_degrees, read_numbers
+from estimator.tables.cells.numbers import has_digit, in_decimal_degrees, read_numbers
 from estimator.tables.reader.column import Column
 from estimator.tables.reader.source import Source
 from estimator.tables.reader.table import Table, read_table
@@ -66,15 +66,20 @@ def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
 def required_numbers(table: Table, column: Column, settings: Settings) -> Floats:
     numbers, faults = read_numbers(table, column, settings.tables)
     blank = dict.fromkeys(np.flatnonzero(np.isnan(numbers)).tolist(), f"{column.heading.text} is missing")
-    names = table.need("id")
+    names = _id_column(table)
     table.refuse({row: f"{reason} for {shown(names[row])}" for row, reason in (blank | faults).items()})
     return numbers
 
 
+def _id_column(table: Table) -> Column:
+    """Here a plain `id` beats `sensor`, which may be the make. In a log, it may number the rows."""
+    return next((column for column in table.columns if column.heading.key == "id"), None) or table.need("id")
+
+
 def _point_rows(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
-    names, position = table.need("id"), [table.need(axis) for axis in axes]
+    names, position = _id_column(table), [table.need(axis) for axis in axes]
     numbers = [*position, *table.all("threshold")[:1]]
-    other = ~np.any([column.where(re.compile(r"\d").search) for column in numbers], axis=0)
+    other = ~np.any([column.where(has_digit) for column in numbers], axis=0)
     other |= names.where(re.compile(r"(?i)(grand )?total:?|sum|average").fullmatch)
     # A note in a first column that holds numbers.
     other |= names.equals("") & (np.sum([~column.equals("") for column in table.columns], axis=0) == 1)
@@ -95,7 +100,7 @@ def _point_rows(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
 
 def _ids(table: Table) -> tuple[str, ...]:
     first_row: dict[str, int] = {}
-    for row, name in enumerate(map(parse_id, table.need("id").cells())):
+    for row, name in enumerate(map(parse_id, _id_column(table).cells())):
         if not 0 < len(name) <= _MAX_ID:
             raise table.error(row, f"the id must have 1 to {_MAX_ID} characters")
         if first_row.setdefault(name, row) != row:

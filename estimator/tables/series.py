@@ -8,7 +8,7 @@ import numpy as np
 from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.site.settings import Settings
-from estimator.tables.cells.numbers import read_numbers
+from estimator.tables.cells.numbers import has_digit, read_numbers
 from estimator.tables.cells.times import TIME_ROLES, read_times, time_column
 from estimator.tables.reader.column import Column
 from estimator.tables.reader.source import Source
@@ -21,6 +21,8 @@ def read_series(path: Path, settings: Settings, columns: int) -> tuple[Floats, F
     roles = ("value",) if columns == 1 else ("u", "v")
     example = ",".join(("time", *roles))
     table = read_table(Source.load(path), settings.tables, (*TIME_ROLES, *roles), example)
+    # A row with no digit at all holds units or a note.
+    table = table.only(np.any([column.where(has_digit) for column in table.columns], axis=0))
     column, time_parts = time_column(table)
     times, faults = read_times(table, column, settings)
     numbers = []

@@ -102,6 +102,7 @@ def test_unknown_name_lists_the_known_ones(load):
     ("content", "message"),
     [
         ("", "not a readable Gmsh mesh"),
+        (VERSION_4.replace("2 2 0 1 3 0", "2 2 0 0 0"), "Mesh.SaveAll = 0"),
         (VERSION_2[:200], "not a readable Gmsh mesh"),
         (VERSION_2.replace("3 3 2 1 1", "3 4 2 1 1"), "3D mesh"),
         (VERSION_2.replace("6 2 3 0", "6 3 2 1"), "no area"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 from pyproj import Transformer
+from shapely.affinity import rotate
 from shapely.geometry import mapping
 
 from estimator.errors import InputError
@@ -59,6 +60,15 @@ def test_parts_that_touch_at_a_point_stay_apart(build):
     assert domain.mesh.outline.area == pytest.approx(8)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_slanted_rooms_side_by_side_leave_no_cracks_or_slivers(build, seed):
+    rooms = [shapely.box(x, y, x + 2, y + 2) for x, y in np.random.default_rng(seed).integers(0, 7, (12, 2))]
+    slanted = [rotate(room, 17, origin=(0, 0)) for room in rooms]
+    mesh = build(slanted[0].centroid.coords, outline=collection(*slanted), mesh_size=0.5).mesh
+    assert mesh.areas.min() > 0.001
+    assert mesh.length(mesh.boundary_edges) == pytest.approx(shapely.union_all(rooms).length, rel=1e-4)
+
+
 def test_simplifying_keeps_a_thin_winding_wall_and_the_sensors_side_of_it(build):
     x = np.linspace(-1, 11, 1500)
     wall = shapely.LineString(np.column_stack([x, 3 + 0.2 * np.sin(9 * x)])).buffer(0.01)
@@ -106,6 +116,7 @@ def test_projected_outline_needs_its_crs(build):
         ("<kml/>", "line 1: not GeoJSON"),
         ("[1]", "not valid GeoJSON"),
         ('{"type": "Feature"}', "'geometry' is missing"),
+        ('{"type": "Topology"}', "'Topology' is not one of its types"),
         ('{"type": "Point", "coordinates": [1, 1]}', "no Polygon"),
         ('{"type": "Polygon", "coordinates": [[0, 0], [1, 1], [1, 0]]}', "each ring"),
         ('{"type": "Polygon", "coordinates": [[[0, 0], [1, null], [1, 0]]]}', "each ring"),

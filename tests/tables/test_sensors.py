@@ -22,6 +22,7 @@ def assert_clean(table):
         CLEAN,
         CLEAN + "b,3,4.25,800\n",
         CLEAN.replace(",", ";"),
+        "sensor,id,x,y,threshold\nDHT22,001001,1.002,-2.5,1200.5\nDHT22,b,3,4.25,800\n",
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t").replace(".", ","),
         CLEAN.replace("1200.5", '"1,200.5"').replace("-", "−"),
@@ -126,7 +127,9 @@ def test_points(files):
 
 
 def test_series_is_sorted_and_skips_gaps(files):
-    times, values = read_series(files.write("time;rate (g/s)\n20;2,5\n10;\n0;1\n0;1\n"), files.settings(), 1)
+    times, values = read_series(
+        files.write("time;rate (g/s)\n;g/s\n20;2,5\n10;\n0;1\n0;1\n"), files.settings(), 1
+    )
     assert (times.tolist(), values.tolist()) == ([0, 20], [[1], [2.5]])
     assert read_series(files.write("v,time,u\n2,0,1\n"), files.settings(), 2)[1].tolist() == [[1, 2]]
 

@@ -49,6 +49,14 @@ def test_spellings_of_one_moment(files, text):
     assert files.log(log_of(text), timezone="Europe/Paris").readings.time.tolist() == [1773523800]
 
 
+def test_ten_digits_are_unix_seconds_unless_a_whole_day_reads_as_hours(files):
+    assert files.log(log_of(1901011200)).readings.time.tolist() == [1901011200]
+    assert (
+        files.log(log_of(*range(2014010100, 2014010124))).readings.time[1]
+        == files.unix("2014-01-01T01:00")[0]
+    )
+
+
 def test_midnight_and_noon(files):
     log = files.log(log_of("1/13/2026 12:05 AM", "1/13/2026 12:05 PM", "1/13/2026 24:00", "1/13/2026"))
     expected = files.unix("2026-01-13T00:05", "2026-01-13T12:05", "2026-01-14T00:00", "2026-01-13T00:00")

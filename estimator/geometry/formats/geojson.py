@@ -33,6 +33,8 @@ def read_polygons(path: Path, geographic: bool) -> tuple[list[shapely.Polygon], 
         raise InputError(
             f"{path}: not valid GeoJSON: each ring must be a list of 3 or more number pairs"
         ) from None
+    except LookupError as error:
+        raise InputError(f"{path}: not valid GeoJSON: {error}") from None
     if not polygons:
         raise InputError(f"{path}: has no Polygon or MultiPolygon")
     if system and geographic:
@@ -60,8 +62,10 @@ def _geometries(item: Any) -> Iterator[dict[str, Any]]:
     elif item["type"] in _CHILDREN:
         for child in item[_CHILDREN[item["type"]]]:
             yield from _geometries(child)
-    else:
+    elif str(item["type"]).removeprefix("Multi") in ("Polygon", "LineString", "Point"):
         yield item
+    else:
+        raise LookupError(f"{shown(item['type'])} is not one of its types")
 
 
 def _parts(geometries: list[dict[str, Any]], kind: str) -> Iterator[Any]:

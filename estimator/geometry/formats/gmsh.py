@@ -70,7 +70,11 @@ def _load(path: Path) -> Any:
         raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except Exception:  # meshio raises whatever a damaged file runs it into.
+    except Exception as error:  # meshio raises whatever a damaged file runs it into.
+        if "gmsh:physical" in str(error):
+            raise InputError(
+                f"{path}: has elements in no physical group; save it with Mesh.SaveAll = 0"
+            ) from None
         raise InputError(f"{path}: not a readable Gmsh mesh (version 2.2 or 4.1)") from None
 
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from datetime import date, datetime
 from functools import lru_cache
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 from estimator.wording import shown
@@ -34,18 +35,26 @@ _ZONE_HOURS = {
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 
-def parse_stamp(text: str, order: str | None, zone: ZoneInfo) -> tuple[float, float]:
-    """Seconds since 1970 by the writer's clock, and that clock's offset from UTC (NaN if not stated)."""
-    # The check keeps out "10.30", which the standard parser takes for 0.3 s past ten.
-    if text[13:14] == ":" and text[4] == "-":
-        try:
-            moment = datetime.fromisoformat(text)
-        except ValueError:
-            pass
-        else:
-            if (offset := moment.utcoffset()) is None:
-                return (moment - EPOCH).total_seconds(), math.nan
-            return moment.timestamp() + offset.total_seconds(), offset.total_seconds()
+Stamp: TypeAlias = tuple[float, float]
+"""Seconds since 1970 by the writer's clock, and that clock's offset from UTC (NaN if not stated)."""
+
+
+def iso_stamp(text: str) -> Stamp | None:
+    """The quick way, for ISO 8601 of this era."""
+    # The colon keeps out "10.30", which the standard parser takes for 0.3 s past ten.
+    if text[13:14] != ":" or text[4] != "-" or text[0] not in "12":
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    if (offset := moment.utcoffset()) is None:
+        return (moment - EPOCH).total_seconds(), math.nan
+    seconds = offset.total_seconds()
+    return moment.timestamp() + seconds, seconds
+
+
+def parse_stamp(text: str, order: str | None, zone: ZoneInfo) -> Stamp:
     match = _match(text)
     days = calendar_days(match["date"]) if match else {}
     if not match or not days:

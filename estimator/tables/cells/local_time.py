@@ -45,9 +45,10 @@ def local_offsets(clock: Floats, sensor: Ints, zone: ZoneInfo) -> tuple[Floats, 
 def _passes(rows: Ints, clock: Floats, setback: Floats, one_sensor: bool) -> tuple[list[int], list[int]]:
     """The rows that are surely from the first pass, and from the second."""
     steps = np.diff(clock[rows[setback[rows] == 0]])
-    if (steps < 0).any():
-        if (steps > 0).any():
-            return [], []
+    forward, backward = (steps > 0).sum(), (steps < 0).sum()
+    if min(forward, backward) > 0.05 * (forward + backward):
+        return [], []
+    if backward > forward:
         rows = rows[::-1]
     first: list[int] = []
     second: list[int] = []

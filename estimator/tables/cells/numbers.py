@@ -28,6 +28,10 @@ def read_numbers(table: Table, column: Column, options: TableFormat) -> tuple[Fl
     return column.parse(partial(_parse, grouping=grouping, heading=column.heading.text))
 
 
+def has_digit(text: str) -> bool:
+    return any(map(str.isdecimal, text))
+
+
 def in_decimal_degrees(column: Column) -> Column:
     """With 48°51'18"N and 3.5 W written as plain numbers."""
 

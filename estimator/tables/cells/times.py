@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.site.settings import Settings
-from estimator.tables.cells.dates import ORDERS, calendar_days, date_part, parse_stamp, utc_offset
+from estimator.tables.cells.dates import ORDERS, calendar_days, date_part, iso_stamp, parse_stamp, utc_offset
 from estimator.tables.cells.local_time import local_offsets, offsets_at
 from estimator.tables.reader.column import Column, Faults
 from estimator.tables.reader.table import Table
@@ -30,7 +31,7 @@ def parse_time(value: str | float, timezone: str, any_unit: bool = False) -> flo
     """One time on its own. With `any_unit`, a number may be in milliseconds or finer."""
     zone = ZoneInfo(timezone)
     if isinstance(value, str) and not _NUMBER.fullmatch(value := value.strip()):
-        clock, offset = parse_stamp(value, None, zone)
+        clock, offset = iso_stamp(value) or parse_stamp(value, None, zone)
         if math.isnan(offset):
             offset, after = offsets_at(clock, zone)
             if offset != after:
@@ -75,7 +76,7 @@ def read_times(
     zone, options = ZoneInfo(settings.timezone), settings.tables
     unit = options.time_unit or _UNITS.get(column.heading.unit)
     texts = column.texts
-    if unit is None and any(texts) and all(_DIGITS.fullmatch(text) for text in texts if text):
+    if unit is None and _are_dates_in_digits(texts):
         texts = [f"{text[:8]} {text[8:]:0<4}" for text in texts]
     elif unit is None and any(texts) and all(_is_day_number(text) for text in texts if text):
         reason = (
@@ -85,12 +86,12 @@ def read_times(
     order = options.date_order or _date_order(table, column)
     stated = utc_offset(column.heading.unit, zone)
 
-    stamps, reasons = [], {}
+    stamps, reasons = array("d"), {}
     for code, text in enumerate(texts):
         try:
-            stamps.append(_stamp(text, order, unit, zone))
+            stamps.extend(iso_stamp(text) or _stamp(text, order, unit, zone))
         except ValueError as error:
-            stamps.append((math.nan, 0))
+            stamps.extend((math.nan, 0))
             reasons[code] = str(error)
     clock, offset = np.reshape(stamps, (-1, 2))[column.codes].T
     faults = column.faults(reasons)
@@ -128,6 +129,13 @@ def _in_range(seconds: float, text: str) -> float:
     if not _YEAR_1000 < seconds < _YEAR_5138:
         raise ValueError(f"time {shown(text)} is too far from today; numbers are Unix seconds")
     return seconds
+
+
+def _are_dates_in_digits(texts: list[str]) -> bool:
+    """Such as 20260131143000. From 2030 on, a few Unix times look like a date and an hour by chance."""
+    if not all(_DIGITS.fullmatch(text) for text in texts if text):
+        return False
+    return any(len(text) not in (0, 10) for text in texts) or len(texts) >= 24
 
 
 def _is_day_number(text: str) -> bool:

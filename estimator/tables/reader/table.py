@@ -122,7 +122,7 @@ def _headers(
     with suppress(InputError):  # The wrong separator can make quotes look broken.
         for row in islice(sheet.rows(), _TITLE_ROWS if sheet.first_row else 1):
             rows.append(row)
-            if len(row) > MAX_COLUMNS:
+            if sum(map(len, rows)) > 4 * MAX_COLUMNS:
                 break
     for position, row in enumerate(rows):
         if len(row) > MAX_COLUMNS:
