@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
 
 from estimator.errors import InputError
 from estimator.site.site import Site
@@ -19,6 +19,20 @@ from service.live.runner import Truth
 from service.options import Options, is_loopback
 from service.startup import Sites, start_sites
 from service.web.app import create_app
+
+UVICORN_SETTINGS: dict[str, Any] = {
+    "lifespan": "off",
+    "log_config": None,
+    "log_level": "warning",
+    "access_log": False,
+    "server_header": False,
+    "ws": "websockets-sansio",
+    "ws_max_size": limits.FRAME_BYTES,
+    "ws_per_message_deflate": False,
+    "ws_ping_timeout": 60,
+    "timeout_keep_alive": 65,
+    "timeout_graceful_shutdown": 3,
+}
 
 
 @dataclass(frozen=True)
@@ -43,9 +57,9 @@ async def running(
     _tune_process()
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_bind(options))
-        stack.enter_context(blas_threads(max(sites, key=lambda site: len(site.mesh.nodes))))
+        stack.enter_context(blas_threads())
         store, live = await start_sites(stack, sites, options, truths or {})
-        server = _Uvicorn(_config(create_app(live, store, options)))
+        server = _Uvicorn(uvicorn.Config(create_app(live, store, options), **UVICORN_SETTINGS))
         serving = asyncio.create_task(server.serve([listener]))
         try:
             while not (server.started or serving.done()):  # noqa: ASYNC110 (uvicorn offers no event)
@@ -68,9 +82,6 @@ def _check(sites: Sequence[Site], options: Options) -> None:
     for name, count in Counter(site.name for site in sites).items():
         if count > 1:
             raise InputError(f"{count} sites are called {name!r}: give each site file its own name")
-    for site in sites:
-        if len(site.mesh.nodes) > limits.MESH_NODES:
-            raise InputError(f"{site.name}: the mesh has over {limits.MESH_NODES:,} nodes: raise mesh_size")
 
 
 def _tune_process() -> None:
@@ -98,20 +109,3 @@ def _bind(options: Options) -> socket.socket:
         listener.close()
         raise InputError(f"cannot listen on {options.host}, port {options.port}: {error.strerror}") from None
     return listener
-
-
-def _config(app: FastAPI) -> uvicorn.Config:
-    return uvicorn.Config(
-        app,
-        lifespan="off",
-        log_config=None,
-        log_level="warning",
-        access_log=False,
-        server_header=False,
-        ws="websockets-sansio",
-        ws_max_size=limits.FRAME_BYTES,
-        ws_per_message_deflate=False,
-        ws_ping_timeout=60,
-        timeout_keep_alive=65,
-        timeout_graceful_shutdown=3,
-    )

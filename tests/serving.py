@@ -38,13 +38,13 @@ def eventually(check, timeout=TIMEOUT):
         time.sleep(0.03)
 
 
-def write_site(folder, name="room", sensors=6, **settings):
+def write_site(folder, name="room", count=6, **settings):
     """A 4 m × 2 m room with a 10 s step. Sensors s0, s1, … have thresholds 1, 2, …; keys replace sections."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     rows = [
         f"s{n},{0.2 + 3.6 * (n * 0.618 % 1):.3f},{0.2 + 1.6 * (n * 0.414 % 1):.3f},{n % 9 + 1}"
-        for n in range(sensors)
+        for n in range(count)
     ]
     (folder / f"{name}.csv").write_text("\n".join(["id,x,y,threshold", *rows]), encoding="utf-8")
     site = {

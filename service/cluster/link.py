@@ -37,7 +37,7 @@ class Link:
             async with asyncio.timeout(seconds):
                 return await request()
         except (nats.errors.Error, OSError) as error:
-            code = error.err_code if isinstance(error, APIError) else None
+            code = getattr(error, "err_code", None)
             if isinstance(error, NotFoundError) and code != _NO_STREAM:
                 raise
             if code in _WRONG_SEQUENCE:

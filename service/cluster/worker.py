@@ -108,10 +108,11 @@ class Worker:
                     if self._store.outage:
                         await self._rejoin()
                     await self.beat()
-                except (Unavailable, NotFoundError) as error:
+                except Exception as error:
                     if not self._store.outage:
-                        log.error("cannot renew this worker's lease: %s", error)
-                    self._store.outage = str(error)
+                        unforeseen = not isinstance(error, Unavailable)
+                        log.error("cannot renew this worker's lease: %s", error, exc_info=unforeseen)
+                    self._store.outage = str(error) or "this worker has no lease"
         finally:
             for _, task in self._roles.values():
                 task.cancel()

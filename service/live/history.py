@@ -57,9 +57,8 @@ class Revision:
             return weights
         rows = np.flatnonzero(~inside)
         nearest = KDTree(self._mesh.nodes).query(xy[rows])[1]
-        outside: csr_array = csr_array((np.ones(len(rows)), (rows, np.asarray(nearest))), weights.shape)
-        weights += outside
-        return weights
+        shares = np.ones(len(rows))
+        return csr_array(weights + csr_array((shares, (rows, np.asarray(nearest, int))), weights.shape))
 
     def carried_over(self, publication: Publication) -> Publication:
         """A publication of this revision, on the present mesh and sensor table."""

@@ -31,7 +31,10 @@ async def refresh(board: Board, store: SiteStore, history: History) -> None:
     news = []
     outdated = board.latest is None or board.latest.revision != progress.revision
     if (outdated or progress.through > board.through) and (body := await store.slot(LATEST)):
-        latest = Publication.from_bytes(body)
+        try:
+            latest = Publication.from_bytes(body)
+        except (ValueError, KeyError):
+            return  # Damaged: the next step replaces it.
         if board.watched and latest.snapshot.time > board.time:
             missed = history.between(board.time + 1e-3, latest.snapshot.time - 1e-3, limits.BACKLOG_FRAMES)
             news = [publication async for publication in missed]
