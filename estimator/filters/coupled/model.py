@@ -14,8 +14,13 @@ from estimator.site.site import Site
 
 _STEP_VARIANCES = np.logspace(-6.5, -0.5, 7)
 """Where the site gives the physics: the process variance per step, as a share of the spread squared."""
-_TEMPOS = 4.0 ** np.arange(-4, 3)
-"""Where it does not: how fast time passes, against a network that reports every 10 to 60 minutes."""
+_TEMPOS = ((1 / 1024, 1 / 64), (1 / 128, 1 / 8), (1 / 16, 1 / 2), (1 / 3, 1), (1, 1), (4, 2), (16, 4))
+"""Where it does not: how fast the level and the pattern move, against a network that reports about hourly.
+
+The pattern slows less than the level. A sensor's lasting quirks make it look steadier than it is.
+"""
+_QUIRK_PERSISTENCE = 2.7
+"""Detail lasts, but each bit is weighed as if it were fresh. The sd makes up for that with this multiple of it."""
 _PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.995
 
 
@@ -59,7 +64,7 @@ class ModalModel:
         self._levels = len(self.modes.level_areas)
         self._carried = lru_cache(maxsize=2 * site.horizon + 4)(self._carry)
         self.paces, self.prior = self._physical() if site.settings.has_physics else self._statistical()
-        self.usual_pace = 3 if site.settings.has_physics else 4
+        self.usual_pace, self.wary_pace = (3, 0) if site.settings.has_physics else (4, 4)
 
     def transition(self, pace: int, step: int) -> Operator:
         """Into this step. Wind mixes the modes, and makes it a full matrix."""
@@ -84,7 +89,9 @@ class ModalModel:
 
     def sd(self, belief: Belief) -> Floats:
         """By node, with all that the modes cannot hold."""
-        beyond = (belief.unresolved + self._site.scales.detail_sd**2) * self.transport.is_free
+        beyond = (
+            belief.unresolved + _QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
+        ) * self.transport.is_free
         return np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond)
 
     def _physical(self) -> tuple[list[Pace], Belief]:
@@ -107,7 +114,8 @@ class ModalModel:
         )
         rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
         rates[levels] = 1 / _LEVEL_MEMORY - 1
-        factors = [1 / (1 + tempo * rates) for tempo in _TEMPOS]
+        is_level = np.arange(len(rates)) < self._levels
+        factors = [1 / (1 + np.where(is_level, *tempos) * rates) for tempos in _TEMPOS]
         first = stationary * max(scales.initial_sd / scales.spread, 1e-3) ** 2
         first[levels] = max(scales.initial_sd, 1e-3 * scales.spread) ** 2 * self.modes.level_areas
         prior = Belief(np.zeros(len(self.modes)), np.diag(first[:-1]), float(stationary[-1]))

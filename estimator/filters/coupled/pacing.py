@@ -5,7 +5,7 @@ import numpy as np
 from estimator.arrays import Floats, State
 from estimator.filters.bits import Bits
 from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.coupled.step1 import cavity, from_derivatives, match_moments
+from estimator.filters.coupled.step1 import cavity, from_derivatives
 from estimator.filters.gaussian.algebra import Diagonal
 from estimator.filters.newton import Pseudo
 
@@ -13,6 +13,10 @@ _MEMORY = 0.98
 """Evidence fades by this much at each step that has bits, so that an early lead cannot lock in."""
 _MOST_SURPRISE = 6.0
 """What one bit may cost a pace, so that a broken sensor cannot decide."""
+_MOST_DEFICIT = 10.0
+"""A pace never falls farther behind than this, so that it can take over when the field wakes."""
+_CALMING = 0.004
+"""With no physics to warn of a change, the pace falls below the usual one only this fast: paces per step."""
 _MOST_SENSORS = 128
 _PRIOR_PULL = 0.1
 
@@ -27,12 +31,11 @@ class PaceBank:
         self._covariances = np.tile(model.prior.covariance, (count, 1, 1))
         self._unresolved = np.full(count, model.prior.unresolved)
         self._scores = np.zeros(count)
+        self._floor = float(model.wary_pace)
 
     @property
     def pace(self) -> int:
-        paces = np.arange(len(self._scores))
-        scores = self._scores - _PRIOR_PULL * (paces - self._model.usual_pace) ** 2
-        return round(np.average(paces, weights=np.exp(scores - scores.max())))
+        return round(max(self._favourite(), self._floor))
 
     def predict(self, step: int) -> None:
         transition, factors = self._model.transition(0, step), self._factors[:, :-1]
@@ -58,19 +61,30 @@ class PaceBank:
         covariance, expected = cross @ outputs.T, self._means @ outputs.T
         variance = np.maximum(covariance.diagonal(axis1=1, axis2=2), 0)
         detail = (self._unresolved + self._detail)[:, None]
-        cost, slope, curvature = bits.blurred(expected, variance + detail)
-        self._scores = _MEMORY * self._scores - np.minimum(cost, _MOST_SURPRISE).sum(axis=1)
 
         # Two rounds of steps 1 and 2, on this step alone.
-        pseudo = from_derivatives(expected, variance, slope, curvature)
+        alone, *derivatives = bits.blurred(expected, variance + detail)
+        pseudo = from_derivatives(expected, variance, *derivatives)
         gain, force = _condition(covariance, expected, pseudo)
         mean = expected + (covariance @ force[..., None])[..., 0]
-        variance = np.maximum(variance - (covariance @ gain * covariance).sum(axis=2), 0)
-        gain, force = _condition(
-            covariance, expected, match_moments(bits, *cavity(mean, variance, pseudo), detail)
+        mean, variance = cavity(
+            mean, np.maximum(variance - (covariance @ gain * covariance).sum(axis=2), 0), pseudo
         )
+        given_the_rest, *derivatives = bits.blurred(mean, variance + detail)
+        gain, force = _condition(covariance, expected, from_derivatives(mean, variance, *derivatives))
+
+        # The bits' joint cost lies between that of each alone and that of each given all the others.
+        cost = 0.3 * np.minimum(alone, _MOST_SURPRISE) + 0.7 * np.minimum(given_the_rest, _MOST_SURPRISE)
+        scores = _MEMORY * self._scores - cost.sum(axis=1)
+        self._scores = np.maximum(scores - scores.max(), -_MOST_DEFICIT)
+        self._floor = min(max(self._favourite(), self._floor - _CALMING), self._model.wary_pace)
         self._means = self._means + (force[:, None] @ cross)[:, 0]
         self._covariances = self._covariances - cross.mT @ (gain @ cross)
+
+    def _favourite(self) -> float:
+        paces = np.arange(len(self._scores))
+        odds = np.exp(self._scores - _PRIOR_PULL * (paces - self._model.usual_pace) ** 2)
+        return float(odds @ paces / odds.sum())
 
     def skip(self, step: int, steps: int) -> None:
         for pace, parts in enumerate(zip(self._means, self._covariances, self._unresolved, strict=True)):
@@ -80,9 +94,12 @@ class PaceBank:
 
     def state(self) -> State:
         parts = self._means, self._covariances, self._unresolved, self._scores
-        return {name: part.copy() for name, part in zip(_SAVED, parts, strict=True)}
+        return {name: part.copy() for name, part in zip(_SAVED, parts, strict=True)} | {
+            "floor": np.array(self._floor)
+        }
 
     def restore(self, state: State) -> None:
+        self._floor = float(state["floor"])
         self._means, self._covariances, self._unresolved, self._scores = (
             state[name].copy() for name in _SAVED
         )
