@@ -24,9 +24,7 @@ def test_no_data_then_live_then_a_restart_with_an_edited_site(visit, tmp_path):
         expect(status).to_have_text("Reconnecting")
         expect(page.locator("#clock")).to_contain_text(clock(2))
 
-        write_site(
-            tmp_path, count=7, domain={"polygon": [[0, 0], [4, 0], [4, 4], [0, 4]], "mesh_size": 0.5}
-        )
+        write_site(tmp_path, count=7, domain={"polygon": [[0, 0], [4, 0], [4, 4], [0, 4]], "mesh_size": 0.5})
         service.start()
         feed(service.api, range(3, 5))
         expect(page.locator("#clock")).to_contain_text(clock(4))
