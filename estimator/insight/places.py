@@ -1,4 +1,4 @@
-"""The places at which a source is looked for."""
+"""The places that are tried, for a source or for a new sensor."""
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
@@ -8,14 +8,16 @@ from estimator.arrays import Floats
 from estimator.geometry.mesh import Mesh
 
 
-def even_places(mesh: Mesh, count: int) -> Floats:
+def even_places(mesh: Mesh, count: int, finer: float = 1) -> Floats:
     """About that many points of a square grid, all on the mesh."""
-    spacing = np.sqrt(mesh.areas.sum() / count)
+    spacing = np.sqrt(mesh.areas.sum() / count) / finer
     low, high = mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)
     cells = np.ceil((high - low) / spacing).astype(int)
     squares = np.indices(cells).reshape(2, -1).T
     points: Floats = low + (squares + 0.5) * (high - low) / cells
-    return points[mesh.locate(points)[1]]
+    points = points[mesh.locate(points)[1]]
+    # A grid can fall between narrow corridors.
+    return points if len(points) > count / 2 else even_places(mesh, count, finer * 1.3)
 
 
 def shares_by_node(mesh: Mesh, places: Floats, areas: Floats) -> csr_array:

@@ -12,7 +12,7 @@ from estimator.insight.settling import settling_steps
 from estimator.physics.transport import Wind
 from estimator.site.site import Site
 
-_PLACES = 250, 1000
+_PLACES = 450, 1000
 """The least and the most. In between there are three for each sensor."""
 _HALVINGS = 3
 """A step is taken in 2³ parts: in one, a plume's front would run ahead of the true one."""

@@ -1,5 +1,7 @@
 """Sources grouped by when they began. Each group has a chance for every place and rate."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -15,6 +17,7 @@ _TICK = 1 / 16
 """Rates, plumes and their products all lie on one logarithmic scale, with ticks this far apart."""
 _RATE_TICKS = np.arange(-36, 76, 2)
 """At 0, a settled plume is as strong as the field's spread. The rates run from a tenth of that to 100 times."""
+_SIZES = np.exp(_TICK * _RATE_TICKS, dtype=np.float32)
 _WEAKEST, _STRONGEST = -150, 60
 """A unit plume's value at a sensor, in ticks from a settled plume's strength."""
 _VALUE_TICKS = np.arange(-80, 70)
@@ -30,23 +33,25 @@ class Sources:
     """Arrays of (groups, places, …) are single precision: passes over them are most of the work."""
 
     def __init__(self, plumes: Plumes, spread: float) -> None:
-        self._plumes, self._loads = plumes, plumes.loads.astype(np.float32)
+        self._plumes, self._spread = plumes, spread
+        self._loads = (plumes.loads / plumes.strength).astype(np.float32)
         self._outputs = plumes.model.outputs.astype(np.float32)
-        self.rates = spread / plumes.strength * np.exp(_TICK * _RATE_TICKS)
+        self.rates = spread / plumes.strength * _SIZES.astype(float)
         self._values = spread * np.exp(_TICK * _VALUE_TICKS)[:, None]
         neighbours = _WANDER * (np.eye(len(self.rates), k=1) + np.eye(len(self.rates), k=-1))
         self._wander = (neighbours + np.diag(1 - neighbours.sum(axis=1))).astype(np.float32)
         self.chances = np.zeros((GROUPS, len(self._loads), len(self.rates)), np.float32)
         """(groups, places, rates), summing to 1 in each group."""
         self._fields = np.zeros((GROUPS, *self._loads.shape), np.float32)
-        """(groups, places, modes): the plume so far, at unit rate."""
+        """(groups, places, modes): the plume so far, in units of a settled one's strength."""
         self._ages = np.zeros(GROUPS)
 
     def begin(self, step: int) -> None:
         """The first group has been running for long."""
         for group in range(GROUPS):
             self._clear(group)
-        self._fields[0], self._ages[0] = self._plumes.settled(step), self._plumes.settled_age
+        self._fields[0] = self._plumes.settled(step) / self._plumes.strength
+        self._ages[0] = self._plumes.settled_age
 
     def make_room(self, weights: Floats) -> tuple[int, int]:
         """Merge the two groups that differ least, so that one can begin now. Returns it and its heir."""
@@ -65,7 +70,10 @@ class Sources:
         return freed, heir
 
     def predict(self, motion: Motion) -> None:
-        transition, forcing = (matrix.T.astype(np.float32) for matrix in motion)
+        # Rounding dust would turn into subnormal numbers, which are slow.
+        transition, forcing = (
+            (part * (abs(part) > 1e-9 * part.max())).T.astype(np.float32) for part in motion
+        )
         self._fields = self._fields @ transition + self._loads @ forcing
         self.chances = self.chances @ self._wander
         self._ages = self._ages + 1
@@ -93,7 +101,7 @@ class Sources:
         table = table.take(np.append(ticks[::2], ticks[1::2]), axis=2, mode="clip")
         slices = sliding_window_view(table, len(self.rates), axis=2)
 
-        seen = self._outputs[sensors] @ self._fields.mT / self._plumes.strength
+        seen = self._outputs[sensors] @ self._fields.mT
         tick = (np.log(np.maximum(seen, _FAINT)) / _TICK).clip(_WEAKEST, _STRONGEST) + (0.5 - _WEAKEST)
         half, odd = np.divmod(tick.astype(np.int32), 2)
         starts, rows = half + odd * len(ticks[::2]), np.arange(len(sensors))[:, None]
@@ -101,7 +109,7 @@ class Sources:
 
         best = scores.max(axis=(1, 2), keepdims=True)
         before = (self.chances + _FAINT) ** _MEMORY
-        after = before * np.maximum(np.exp(np.maximum(scores - best, -50)), _FAINT)
+        after = before * np.exp(np.maximum(scores - best, math.log(_FAINT)))
         total = after.sum(axis=(1, 2), keepdims=True)
         self.chances = after / total
         return np.ravel(best + np.log(total / before.sum(axis=(1, 2), keepdims=True))).astype(float)
@@ -116,5 +124,8 @@ class Sources:
         self.chances[group], self._fields[group], self._ages[group] = 1 / self.chances[group].size, 0, 0
 
     def _expected(self, by_place: Floats, power: int) -> Floats:
-        """The mean over places and rates of by_place × rate ** power."""
-        return np.asarray(((self.chances @ self.rates**power)[:, None] @ by_place)[:, 0])
+        """The mean over places and rates of by_place × rate ** power, in the field's units."""
+        return (
+            np.asarray(((self.chances @ _SIZES**power)[:, None] @ by_place)[:, 0], float)
+            * self._spread**power
+        )

@@ -1,0 +1,1 @@
+"""Where new sensors, and at which thresholds, would most reduce the error."""

@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from estimator.errors import InputError
+from isobit.cli.files import SiteFile, result_file, tell
+
+
+def place(
+    site_file: SiteFile,
+    add: Annotated[int, typer.Option(min=1, max=1000, metavar="K", help="How many sensors to add.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="A CSV to write, in place of printing it.", show_default=False),
+    ] = Path("-"),
+) -> None:
+    """Propose the positions and thresholds of new sensors, the most useful first."""
+    from estimator.insight.placement.plan import propose
+    from estimator.insight.placement.table import sensor_csv
+    from estimator.site.site import load_site
+    from estimator.threads import blas_threads
+    from isobit.cli.progress import progress_bar
+
+    if out.suffix.lower() in (".xlsx", ".json", ".jsonl", ".geojson", ".png", ".toml"):
+        raise InputError(f"{out}: the proposal is a CSV, so end the name in .csv")
+    site = load_site(site_file)
+    tell(site.notices)
+    with result_file(out, site_file, site.folder / site.settings.sensors.file) as file:
+        with blas_threads(), progress_bar("Placing") as progress:
+            sensors = propose(site, add, progress)
+        file.write(sensor_csv(site, sensors).encode())
