@@ -27,7 +27,11 @@ class Entries(NamedTuple):
 def lay_out(table: Table, sensors: SensorTable, time_parts: list[Column]) -> Entries:
     free = [column for column in table.columns if column not in time_parts]
     named = {column for column in free if sensors.matcher.knows(column.heading.text)}
-    if named and not (table.all("value") and table.all("id")):
+    # A value column may by chance have a sensor's name, such as "door".
+    lists_sensors = any(
+        len(named) == 1 and column.where(sensors.matcher.knows).all() for column in table.all("id")
+    )
+    if named and not (table.all("id") and (table.all("value") or lists_sensors)):
         return _wide([column for column in free if column in named or _holds_bits(column)])
     names = _best(table, "id", sensors.matcher.knows)
     values = _best(table, "value", is_bit)

@@ -1,13 +1,9 @@
 """Logs of readings: a row per reading, or a column per sensor."""
 
-import csv
-import io
-import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +12,13 @@ from estimator.errors import InputError
 from estimator.readings import MISSING, Readings
 from estimator.site.settings import Settings
 from estimator.tables.cells.bits import parse_bit
-from estimator.tables.cells.ids import spreadsheet_text
 from estimator.tables.cells.numbers import read_numbers
-from estimator.tables.cells.times import TIME_ROLES, read_times, time_column
+from estimator.tables.cells.time_columns import TIME_ROLES, time_column
+from estimator.tables.cells.times import read_times
 from estimator.tables.layouts import lay_out
 from estimator.tables.reader.column import Column, Faults
 from estimator.tables.reader.source import Source
-from estimator.tables.reader.table import read_table
+from estimator.tables.reader.table import Table, read_table
 from estimator.tables.sensors import SensorTable
 from estimator.times import iso
 from estimator.wording import counted, listed, shown
@@ -45,80 +41,58 @@ class Log:
 
 
 def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, name: str = "readings") -> Log:
-    """A file in which every row is bad is an error. An upload is not: its sender gets the reasons."""
+    """A file that is nearly all bad is an error. An upload is not: its sender gets the reasons."""
     loaded = Source.load(source, name)
     table = read_table(loaded, settings.tables, _ROLES, "time,sensor,value", sensors.matcher.knows)
     times, time_parts = time_column(table)
     rows, names, values, series = lay_out(table, sensors, time_parts)
-
+    time, threshold, arrived, row_faults = _by_row(table, times, settings, series)
     sensor, notices = _identify(names, sensors)
-    unknown = np.flatnonzero(sensor < 0)
     value, faults = values.parse(parse_bit)
-    time, row_faults = read_times(table, times, settings, series)
+
+    # From here on, everything is by entry: in a wide table, a row has many.
+    faults |= {
+        entry: row_faults[rows[entry]] for entry in np.flatnonzero(np.isin(rows, list(row_faults))).tolist()
+    }
+    numbers, good = table.row_numbers[rows], sensor >= 0
+    good[list(faults)] = False
+    bad, unknown = list(table.unreadable.items()), []
+    for entry, number in zip(np.flatnonzero(~good).tolist(), numbers[~good].tolist(), strict=True):
+        if sensor[entry] < 0 and names[entry]:
+            unknown.append((number, shown(names[entry])))
+        else:
+            bad.append((number, faults.get(entry, "names no sensor")))
+
+    kept = rows[good]
+    readings = Readings.of(sensor[good], time[kept], value[good], threshold[kept])
+    notices += [*_losses(Counter(name for _, name in unknown), sorted(bad)), *_doubts(readings, sensors)]
+    # A log of analogue values has a few that happen to be 0 or 1.
+    if isinstance(source, Path) and (len(bad) > 20 * len(readings) or (unknown and not len(readings))):
+        raise InputError(
+            f"{table.name}: has {'hardly any' if len(readings) else 'no'} usable readings: {'; '.join(notices)}"
+        )
+    return Log(
+        readings,
+        numbers[good],
+        None if arrived is None else arrived[kept],
+        (*(f"{table.name}: {notice}" for notice in notices), *table.misspelt("threshold", "arrived")),
+        tuple(sorted(bad + [(number, f"unknown sensor {name}") for number, name in unknown])),
+    )
+
+
+def _by_row(
+    table: Table, times: Column, settings: Settings, series: Ints | None
+) -> tuple[Floats, Floats, Floats | None, Faults]:
+    """Time, threshold and arrival."""
+    time, faults = read_times(table, times, settings, series)
     threshold, arrived = np.full(len(time), np.nan), None
     if column := table.find("threshold"):
         threshold, bad = read_numbers(table, column, settings.tables)
-        row_faults = bad | row_faults
+        faults = bad | faults
     if column := table.find("arrived"):
         arrived, bad = read_times(table, column, settings, series)
-        row_faults = {row: f"arrived: {why}" for row, why in bad.items() if column[row]} | row_faults
-    spoilt = np.flatnonzero(np.isin(rows, list(row_faults)))
-    faults |= {
-        entry: row_faults[row] for entry, row in zip(spoilt.tolist(), rows[spoilt].tolist(), strict=True)
-    }
-
-    def rejections(faults: Faults) -> list[tuple[int, str]]:
-        return list(zip(table.row_numbers[rows[list(faults)]].tolist(), faults.values(), strict=True))
-
-    strangers = {entry: names[entry] for entry in unknown.tolist() if names[entry]}
-    faults = dict.fromkeys(unknown.tolist(), "names no sensor") | faults
-    faults = {entry: reason for entry, reason in faults.items() if entry not in strangers}
-    bad_rows = sorted([*rejections(faults), *table.unreadable.items()])
-    reasons = {text: f"unknown sensor {shown(text)}" for text in set(strangers.values())}
-    rejected = sorted(bad_rows + rejections({entry: reasons[text] for entry, text in strangers.items()}))
-
-    good = sensor >= 0
-    good[list(faults)] = False
-    readings = Readings.of(sensor[good], time[rows[good]], value[good], threshold[rows[good]])
-    notices += [*_losses(Counter(strangers.values()), bad_rows), *_doubts(readings, sensors)]
-    if rejected and not len(readings) and isinstance(source, Path):
-        raise InputError(f"{table.name}: has no usable reading: {'; '.join(notices)}")
-    messages = (*(f"{table.name}: {notice}" for notice in notices), *table.misspelt("threshold", "arrived"))
-    numbers = table.row_numbers[rows[good]]
-    return Log(readings, numbers, None if arrived is None else arrived[rows[good]], messages, tuple(rejected))
-
-
-def format_log(
-    readings: Readings, sensor_ids: Sequence[str], arrived: Floats | None, header: bool = True
-) -> str:
-    """CSV that `read_log` reads back, with times to the microsecond as `Steps` compares them."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    if header:
-        writer.writerow(["time", "sensor", "value", "threshold", "arrived"])
-    columns = (
-        _times(readings.time),
-        _cells(readings.sensor, lambda row: spreadsheet_text(sensor_ids[row])),
-        _cells(readings.value, lambda value: "unavailable" if value == MISSING else str(value)),
-        _cells(readings.threshold, repr),
-        _times(np.full(len(readings), np.nan) if arrived is None else arrived),
-    )
-    writer.writerows(zip(*columns, strict=True))
-    return text.getvalue()
-
-
-def _cells(values: Floats | Ints, write: Callable[[Any], str]) -> list[str]:
-    distinct, codes = np.unique(values, return_inverse=True)
-    texts = ["" if math.isnan(value) else write(value) for value in distinct.tolist()]
-    return [texts[code] for code in codes.tolist()]
-
-
-def _times(seconds: Floats) -> list[str]:
-    """As `iso` writes them, but all at once."""
-    distinct, codes = np.unique(seconds, return_inverse=True)
-    texts = np.datetime_as_string(np.rint(distinct * 1e6).astype("datetime64[us]")).tolist()
-    texts = ["" if text == "NaT" else text.removesuffix(".000000") + "Z" for text in texts]
-    return [texts[code] for code in codes.tolist()]
+        faults = {row: f"arrived: {reason}" for row, reason in bad.items() if column[row]} | faults
+    return time, threshold, arrived, faults
 
 
 def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
@@ -140,7 +114,7 @@ def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
 
 def _losses(strangers: Counter[str], bad_rows: list[tuple[int, str]]) -> Iterator[str]:
     if strangers:
-        names = listed([f"{shown(text)} ({count:,})" for text, count in strangers.most_common()])
+        names = listed([f"{name} ({count:,})" for name, count in strangers.most_common()])
         readings, sensors = counted(strangers.total(), "reading"), counted(len(strangers), "unknown sensor")
         yield f"left out {readings} of {sensors}: {names}"
     if bad_rows:

@@ -9,7 +9,8 @@ from estimator.arrays import Floats
 from estimator.errors import InputError
 from estimator.site.settings import Settings
 from estimator.tables.cells.numbers import has_digit, read_numbers
-from estimator.tables.cells.times import TIME_ROLES, read_times, time_column
+from estimator.tables.cells.time_columns import TIME_ROLES, time_column
+from estimator.tables.cells.times import read_times
 from estimator.tables.reader.column import Column
 from estimator.tables.reader.source import Source
 from estimator.tables.reader.table import Table, read_table

@@ -64,6 +64,12 @@ FORMS = {
     "date and time apart": text("Date,Time,sensor,value", times=("3/4/2026,9:5:0 AM", "3/14/2026,9:30:0 PM")),
     "am and pm apart": text("Date,Time,AM/PM,id,value", times=("3/4/2026,9:05,AM", "3/14/2026,9:30,PM")),
     "zone apart": text("time,tz,id,value", times=("2026-03-04 10:05,+01:00", "2026-03-14 21:30,UTC")),
+    "date and time padded by a database": text(
+        "date,time,id,value",
+        times=("2026-03-04 00:00:00,1899-12-30 09:05:00", "2026-03-14 00:00:00,1899-12-30 21:30:00"),
+    ),
+    "hour beside a full date": text("date,hour,id,value", "{0},9,{1},{2}"),
+    "value column with a sensor's name": text("time,sensor,a"),
     "date beside a full time": text("date,timestamp,id,value", "2026-03-01,{0},{1},{2}"),
 }
 
@@ -131,6 +137,11 @@ def test_file_with_nothing_usable_is_an_error_but_an_upload_gets_reasons(files):
         files.log(content)
     assert files.upload(content).rejected == ((2, "unknown sensor 'b'"),)
     assert len(files.log("time,sensor,value\n").readings) == 0
+
+
+def test_log_of_analogue_values_is_an_error(files):
+    with pytest.raises(InputError, match=r"hardly any usable readings.*'2' is not a bit"):
+        files.log("time,sensor,value\n" + "".join(f"{n},a,{n}\n" for n in range(50)))
 
 
 def test_mangled_ids_are_matched_only_when_nothing_else_can_be_meant(files):

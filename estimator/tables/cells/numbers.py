@@ -43,7 +43,7 @@ def in_decimal_degrees(column: Column) -> Column:
         # With an exponent, 48.855 cannot be taken for thousands.
         return f"{-degrees if match[1] == '-' or match[5] in ('S', 'W') else degrees:.17e}"
 
-    return Column(column.heading, list(map(convert, column.texts)), column.codes)
+    return column.changed(convert)
 
 
 def _tidy(text: str) -> str:

@@ -3,20 +3,25 @@
 import math
 import re
 from array import array
-from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from estimator.arrays import Floats, Ints
 from estimator.site.settings import Settings
-from estimator.tables.cells.dates import ORDERS, calendar_days, date_part, iso_stamp, parse_stamp, utc_offset
+from estimator.tables.cells.dates import (
+    ORDERS,
+    Stamp,
+    calendar_days,
+    date_part,
+    iso_stamp,
+    parse_stamp,
+    utc_offset,
+)
 from estimator.tables.cells.local_time import local_offsets, offsets_at
 from estimator.tables.reader.column import Column, Faults
 from estimator.tables.reader.table import Table
 from estimator.wording import shown
-
-TIME_ROLES = ("time", "date", "am_pm", "zone")
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
@@ -40,33 +45,6 @@ def parse_time(value: str | float, timezone: str, any_unit: bool = False) -> flo
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"time {shown(value)} is neither ISO 8601 text nor Unix seconds")
     return _unix(str(value), None if any_unit else "s")
-
-
-def time_column(table: Table) -> tuple[Column, list[Column]]:
-    """The column of times, and the columns that it is joined from."""
-    time, date = table.find("time"), table.find("date")
-    if time is None:
-        time = _first(
-            table.columns, lambda text: re.fullmatch(r"\d\d?:\d\d?(:[\d.,]+)?( ?[APap][Mm])?", text)
-        )
-    if date is None and not (
-        time and _first([time], lambda text: _NUMBER.fullmatch(text) or date_part(text))
-    ):
-        date = _first(table.columns, lambda text: not text.isdigit() and calendar_days(date_part(text) or ""))
-    parts = [column for column in (date, time) if column]
-    if not parts:
-        raise table.lacks("time column")
-    if time and _first([time], lambda text: date_part(text) or re.fullmatch(r"\d{9,}([.,]\d*)?", text)):
-        column = time
-    else:
-        column = parts[0].joined(parts[1]) if len(parts) == 2 else parts[0]
-    extras = [extra for extra in (table.find("am_pm"), table.find("zone")) if extra]
-    for extra in extras:
-        if not _first(
-            [column], lambda text: _NUMBER.fullmatch(text) or re.search(r"(Z|:\d\d[+-][\d:]+)$", text)
-        ):
-            column = column.joined(extra)
-    return column, parts + extras
 
 
 def read_times(
@@ -107,7 +85,7 @@ def read_times(
     return clock - offset, faults
 
 
-def _stamp(text: str, order: str | None, unit: str | None, zone: ZoneInfo) -> tuple[float, float]:
+def _stamp(text: str, order: str | None, unit: str | None, zone: ZoneInfo) -> Stamp:
     if not _NUMBER.fullmatch(text):
         clock, offset = parse_stamp(text, order, zone)
         return _in_range(clock, text), offset
@@ -162,15 +140,6 @@ def _date_order(table: Table, column: Column) -> str | None:
         row = column.first_row(dates[date])
         raise table.error(row, f"the date {shown(date)} {cause}; set [tables] date_order = {choices}")
     return fitting[0]
-
-
-def _first(columns: list[Column], test: Callable[[str], object]) -> Column | None:
-    """The first column in which most of the first few distinct cells pass a test."""
-    for column in columns:
-        sample = [text for text in column.texts[:9] if text]
-        if sample and sum(bool(test(text)) for text in sample) >= len(sample) / 2:
-            return column
-    return None
 
 
 def _unclear(text: str, zone: ZoneInfo, twice: bool) -> str:

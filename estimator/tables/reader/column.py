@@ -35,6 +35,9 @@ class Column:
     def equals(self, text: str) -> Flags:
         return self.where(text.__eq__) if text in self.texts else np.zeros(len(self.codes), bool)
 
+    def changed(self, change: Callable[[str], str]) -> "Column":
+        return Column(self.heading, list(map(change, self.texts)), self.codes)
+
     def only(self, rows: Flags) -> "Column":
         if rows.all():
             return self
