@@ -1,5 +1,7 @@
 """Points that lie outside the domain: moved onto it if near, and refused by name if not."""
 
+from copy import copy
+
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -47,6 +49,7 @@ def snapped(
 
 def nearest_within(shape: BaseGeometry, xy: Floats) -> tuple[Floats, Floats]:
     """The nearest point of a shape to each point, and the distance. One that is nowhere is infinitely far."""
+    shape = copy(shape)  # A prepared shape is quick, but not safe to share between threads.
     shapely.prepare(shape)
     nowhere = ~(np.abs(xy) < 1e100).all(axis=1)
     outside = ~(nowhere | shapely.intersects_xy(shape, xy))

@@ -68,9 +68,8 @@ def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, nam
     notices += [*_losses(Counter(name for _, name in unknown), sorted(bad)), *_doubts(readings, sensors)]
     # A log of analogue values has a few that happen to be 0 or 1.
     if isinstance(source, Path) and (len(bad) > 20 * len(readings) or (unknown and not len(readings))):
-        raise InputError(
-            f"{table.name}: has {'hardly any' if len(readings) else 'no'} usable readings: {'; '.join(notices)}"
-        )
+        few = "hardly any" if len(readings) else "no"
+        raise InputError(f"{table.name}: has {few} usable readings: {'; '.join(notices)}")
     return Log(
         readings,
         numbers[good],
