@@ -32,6 +32,9 @@ export function mountError() {
   });
 }
 
+/** A rate is the field's unit times m² per second, so g/m² gives g/s. */
+const rateUnit = (unit) => (/\/m[²2]$/.test(unit) ? `${unit.slice(0, -3)}/s` : `${unit && `${unit}·`}m²/s`);
+
 export function mountSource() {
   watch(["frame"], ({ frame, site }) => {
     const leak = frame?.leak;
@@ -39,7 +42,7 @@ export function mountSource() {
     if (!leak) return;
     byId("source").dataset.likely = leak.likely;
     setText(byId("source-chance"), percent(leak.probability));
-    const rate = () => estimate(leak.rate, leak.rate_sd, `${site.unit && `${site.unit} × `}m²/s`);
+    const rate = () => estimate(leak.rate, leak.rate_sd, rateUnit(site.unit));
     byId("source-facts").replaceChildren(
       ...facts([
         ["Likeliest place", leak.likely && place(leak.at, site.geographic)],
