@@ -18,13 +18,13 @@ _LEAST_STEPS, _MOST_STEPS = 120, 100_000
 
 # A future is: its pace beside the usual one, its speed beside the model's, and its leak's size in spreads.
 _PHYSICAL = np.array(
-    [(-1, speed, 0) for speed in np.geomspace(0.4, 2, 12)]
-    + [(-1, 1, size) for size in np.linspace(0.3, 1.2, 8)]
-    + [(1, 1, 0)] * 4
+    [(-1, speed, 0) for speed in np.geomspace(0.35, 1.8, 16)]
+    + [(-1, 1, size) for size in np.linspace(0.4, 1, 6)]
+    + [(1, 1, 0)] * 2
 )
 _STATISTICAL = np.array([(-1, 1, 0)] * 8 + [(0, 1, 0)] * 16)
-KK = 1
-KL = 1
+_LEAK_SHARE = 0.2
+"""A leak is local, and raises the process noise less than an error of its size that is everywhere."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -64,7 +64,7 @@ def imagine(site: Site, points: csr_array, modes: int) -> Futures:
     if (minimum := site.settings.field.minimum) is not None:
         values = minimum + np.abs(values - minimum)
     # The coupled method raises its process noise to match whatever its model misses.
-    missed = KK * (motion * (1 - 1 / speeds[:, None])) ** 2 + KL * (inflows @ outputs.T) ** 2
+    missed = (motion * (1 - 1 / speeds[:, None])) ** 2 + _LEAK_SHARE * (inflows @ outputs.T) ** 2
     noises += missed.mean(axis=2)[..., None, None] * patterns
     return Futures(stride, values, motion, outputs, transitions, noises)
 

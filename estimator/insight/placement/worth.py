@@ -11,7 +11,7 @@ import numpy as np
 from estimator.arrays import Floats, Ints
 from estimator.insight.placement.futures import Futures
 
-OVERLAP = 0.2
+_OVERLAP = 0.2
 """How much of what a sensor tells in one stage it has already told in the stage before."""
 
 
@@ -35,13 +35,13 @@ def worth(futures: Futures, network: Network, thresholds: Floats, noise: float) 
     # Backward: what a unit of each mode's variance at this stage adds to the errors from here on.
     price = np.zeros(covariances[0].shape)
     for stage, covariance in reversed(list(enumerate(covariances))):
-        price += np.eye(outputs.shape[1]) / np.sqrt(np.trace(covariance, axis1=1, axis2=2))[:, None, None]
+        price += np.eye(outputs.shape[1]) / np.sqrt(4 * np.trace(covariance, axis1=1, axis2=2))[:, None, None]
         variance[stage] = _along(outputs, covariance.astype(np.float32))
         benefit[stage] = _along(outputs, (covariance @ price @ covariance).astype(np.float32))
         price = closed_loops[stage].mT @ price @ closed_loops[stage]
 
     stages = np.arange(len(covariances))
-    overlap = (OVERLAP ** np.abs(stages - stages[:, None])).astype(np.float32)
+    overlap = (_OVERLAP ** np.abs(stages - stages[:, None])).astype(np.float32)
     values, blur = futures.values[..., places], variance + noise + futures.motion[..., places] ** 2 / 12
     values, blur = (values - thresholds[0]).astype(np.float32), blur.astype(np.float32)
     gains = []
