@@ -136,7 +136,7 @@ class _InModes:
         length = self._solver.chain.length
         self._solver.weigh(pseudo.weight[:length])
         self._means = self._solver.means(self._start, pseudo.weighted[:length] @ self._outputs)
-        wanted = range(length - 1, int(stale.argmax()) - 1, -1)
+        wanted = range(length - 1, int(stale.argmax()) - 1, -1) if stale.any() else ()
         for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
             if stale[row]:
                 variance[row] = np.einsum("ij,ij->i", self._outputs @ covariance, self._outputs)
