@@ -146,6 +146,14 @@ def test_one_sensors_step_back_places_the_others(files):
     ]
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_hourly_sensors_that_miss_one_pass_are_placed_by_their_neighbours(files, direction):
+    heard = {-7200: "abcd", -3600: "abd", 0: "acd", 3600: "abcd"}
+    rows = [(CLOCKS_GO_BACK + offset, name) for offset, names in heard.items() for name in names][::direction]
+    log = files.log(local_log(rows), "abcd", timezone="Europe/Paris")
+    assert log.readings.time.tolist() == [time for time, _ in rows]
+
+
 def test_repeated_hour_is_not_guessed_from_shuffled_rows(files):
     times = np.random.default_rng(0).permutation(np.arange(-12, 12) * 600 + CLOCKS_GO_BACK).tolist()
     log = files.log(local_log([(time, "a") for time in times]), timezone="Europe/Paris")

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
+from estimator.arrays import Flags, Floats, Ints
 from estimator.tables.cells.dates import EPOCH
 
 _GRAIN = 900
@@ -39,7 +39,19 @@ def local_offsets(clock: Floats, sensor: Ints, zone: ZoneInfo) -> tuple[Floats, 
                 first, second = _passes(rows, clock, setback, one_sensor=len(set(sensor[rows])) == 1)
                 for found, known in ((first, before), (second, after)):
                     offset[found] = np.where(np.isnan(offset[found]), known[found], offset[found])
+        early, late = (_in_sequence(clock - known, clock - offset) for known in (before, after))
+        placed = twice & np.isnan(offset) & (early != late)
+        offset[placed] = np.where(early, before, after)[placed]
     return offset, setback
+
+
+def _in_sequence(candidates: Floats, times: Floats) -> Flags:
+    """By row: whether the candidate lies between the known times around it, in a file sorted by time."""
+    steps = np.diff(times[~np.isnan(times)])
+    if (steps < 0).any():
+        return np.zeros(len(times), bool) if (steps > 0).any() else _in_sequence(-candidates, -times)
+    earlier, later = np.fmax.accumulate(times), np.fmin.accumulate(times[::-1])[::-1]
+    return np.asarray(~((candidates < earlier) | (candidates > later)))
 
 
 def _passes(rows: Ints, clock: Floats, setback: Floats, one_sensor: bool) -> tuple[list[int], list[int]]:
