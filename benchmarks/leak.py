@@ -22,7 +22,7 @@ NEAR = 0.3
 
 @dataclass(frozen=True)
 class Room:
-    """The L-shaped room with no-flux walls, 100 s decay and 40 sensors. It starts clean, against a guess of 1 ± 1."""
+    """The L-shape with no-flux walls, 100 s decay and 40 sensors. It starts clean; the guess is 1 ± 1."""
 
     onset: tuple[float, float] = (0, 150)
     """The range that the leak's start is drawn from, in seconds after the first reading."""

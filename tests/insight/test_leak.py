@@ -162,6 +162,6 @@ def test_the_peak_may_lie_between_nodes():
 
 def test_places_are_found_in_corridors_narrower_than_their_spacing():
     strip = Mesh(np.array([[0, 0], [100, 0], [100, 0.1], [0, 0.1]]), np.array([[0, 1, 2], [0, 2, 3]]))
-    nodes = np.vstack([strip.nodes, strip.nodes + (0, 50)])
+    nodes = np.vstack([strip.nodes, np.add(strip.nodes, (0, 50))])
     both = replace(strip, nodes=nodes, triangles=np.vstack([strip.triangles, strip.triangles + 4]))
     assert len(even_places(both, 100)) > 50

@@ -17,7 +17,7 @@ _ROUNDS, _DAMPING = 6, 0.7
 
 
 class Backgrounds:
-    """The state is the deviation in the smoothest modes and, last, the share by which the diffusivity is wrong.
+    """The state is the deviation in the smoothest modes and, last, the diffusivity's relative error.
 
     The first axis of each array is the story.
     """
@@ -73,8 +73,8 @@ class Backgrounds:
             share = _DAMPING if attempt else 1.0
             pseudo = Pseudo(*(old + share * (new - old) for old, new in zip(pseudo, fitted, strict=True)))
             information = outputs.T * pseudo.weight[:, None] @ outputs
-            self._covariances = np.linalg.solve(
-                np.eye(len(outputs.T)) + covariances @ information, covariances
+            self._covariances = (
+                np.linalg.inv(np.eye(self._modes + 1) + covariances @ information) @ covariances
             )
             pull = (pseudo.weighted - pseudo.weight * (means @ outputs.T)) @ outputs
             self._means = means + (self._covariances @ pull[..., None])[..., 0]

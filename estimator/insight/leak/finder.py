@@ -35,7 +35,7 @@ class LeakFinder:
     def __init__(self, site: Site) -> None:
         if not site.settings.field.diffusivity:
             raise InputError(
-                "field.unknown_source: a source is found by how it spreads, so set [field] diffusivity above 0"
+                "field.unknown_source: a source is found by how it spreads: set [field] diffusivity above 0"
             )
         self._plumes = site.shared(Plumes)
         self._detail = site.scales.detail_sd**2

@@ -46,7 +46,7 @@ class Plumes:
     def settled(self, step: int) -> Floats:
         """(places, modes): the plumes of sources that have run for long, in this step's wind."""
         motion = _doubled(self.motion(step), self.settled_age.bit_length())
-        return self.loads @ motion.forcing.T
+        return np.asarray(self.loads @ motion.forcing.T)
 
     def diffusion(self, field: Floats) -> Floats:
         """The load by mode that diffusion puts on a nodal field."""

@@ -1,9 +1,11 @@
 """Sources grouped by when they began. Each group has a chance for every place and rate."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from estimator.arrays import Floats, Ints, State
 from estimator.filters.bits import Bits
@@ -16,7 +18,7 @@ PLUME_ERROR = 0.08
 _TICK = 1 / 16
 """Rates, plumes and their products all lie on one logarithmic scale, with ticks this far apart."""
 _RATE_TICKS = np.arange(-36, 76, 2)
-"""At 0, a settled plume is as strong as the field's spread. The rates run from a tenth of that to 100 times."""
+"""At 0, a settled plume is as strong as the field's spread. Rates run from 0.1 to 100 times that."""
 _SIZES = np.exp(_TICK * _RATE_TICKS, dtype=np.float32)
 _WEAKEST, _STRONGEST = -150, 60
 """A unit plume's value at a sensor, in ticks from a settled plume's strength."""
@@ -123,9 +125,7 @@ class Sources:
     def _clear(self, group: int) -> None:
         self.chances[group], self._fields[group], self._ages[group] = 1 / self.chances[group].size, 0, 0
 
-    def _expected(self, by_place: Floats, power: int) -> Floats:
+    def _expected(self, by_place: NDArray[np.floating[Any]], power: int) -> Floats:
         """The mean over places and rates of by_place × rate ** power, in the field's units."""
-        return (
-            np.asarray(((self.chances @ _SIZES**power)[:, None] @ by_place)[:, 0], float)
-            * self._spread**power
-        )
+        mean = ((self.chances @ _SIZES**power)[:, None] @ by_place)[:, 0]
+        return np.asarray(mean.astype(float) * self._spread**power)

@@ -29,7 +29,7 @@ _LEAK_SHARE = 0.2
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Futures:
-    """The period is cut into stages of `stride` steps. The modes are the first few of the coupled method's."""
+    """The period is cut into stages of `stride` steps. Its modes are the coupled method's first few."""
 
     stride: int
     values: Floats

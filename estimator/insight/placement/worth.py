@@ -5,8 +5,10 @@ value is near the threshold. The error is then that of a Kalman filter, run alon
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimator.arrays import Floats, Ints
 from estimator.insight.placement.futures import Futures
@@ -76,6 +78,6 @@ def _information(margin: Floats, variance: Floats) -> Floats:
     return 2 / np.pi * np.exp(np.maximum(-0.38 * margin**2 / variance, -30)) / variance
 
 
-def _along(outputs: Floats, matrices: Floats) -> Floats:
+def _along(outputs: NDArray[Any], matrices: NDArray[Any]) -> Floats:
     """cᵀ M c for each matrix M and row c."""
-    return np.maximum(np.einsum("fpm,pm->fp", outputs @ matrices, outputs), 0)
+    return np.asarray(np.einsum("fpm,pm->fp", outputs @ matrices, outputs).clip(min=0))
