@@ -26,14 +26,12 @@ START, SENSORS, FRAMES_A_STEP, IN_FLIGHT = 1_700_000_000, 20, 16, 16
 def frame(number):
     """A quarter of the sensors. One reading in ten is late, and some of those are too late to use."""
     rng = random.Random(number)
-    step = number // FRAMES_A_STEP
+    step, fraction = number // FRAMES_A_STEP, (999 - number % 1000) / 128
     return [
         {
             "sensor": f"s{sensor}",
             "value": int(rng.gauss(5 + 3 * np.sin(step / 20), 1) > sensor % 9 + 1),
-            "time": START
-            + 10 * (step - (rng.randint(1, 5) if rng.random() < 0.1 else 0))
-            - (999 - number % 1000) / 128,
+            "time": START + 10 * (step - rng.randint(1, 5) * (rng.random() < 0.1)) - fraction,
         }
         for sensor in range(number % 4, SENSORS, 4)
     ]
@@ -56,13 +54,10 @@ def send(service, answered, until=float("inf"), api=None):
 def lost(api, frames):
     """How many readings of these frames the service does not hold."""
     sent = [reading for number in frames for reading in frame(number)]
-    text = (
-        api.get("/readings", params={"from": min((r["time"] for r in sent), default=START)})
-        .raise_for_status()
-        .text
-    )
-    held = {(row["sensor"], int(row["value"]), row["time"]) for row in csv.DictReader(io.StringIO(text))}
-    return sum((r["sensor"], r["value"], iso(r["time"])) not in held for r in sent)
+    start = min((reading["time"] for reading in sent), default=START)
+    text = api.get("/readings", params={"from": start}).raise_for_status().text
+    rows = {(row["sensor"], int(row["value"]), row["time"]) for row in csv.DictReader(io.StringIO(text))}
+    return sum((r["sensor"], r["value"], iso(r["time"])) not in rows for r in sent)
 
 
 def outcome(api, frames):

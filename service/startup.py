@@ -14,6 +14,7 @@ from service.errors import Unavailable
 from service.live.runner import Truth
 from service.live.site import LiveSite
 from service.options import Options
+from service.patience import START_SECONDS, patiently
 from service.store.base import Store, require_nats
 from service.store.sqlite import open_sqlite
 
@@ -39,7 +40,7 @@ async def _open_sites(
     turn, live = asyncio.Lock(), {}
     for site in sites:
         live[site.name] = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
-        await live[site.name].open()
+        await patiently(live[site.name].open, START_SECONDS)
         _in_background(stack, live[site.name].intake.run())
     return live
 
@@ -63,9 +64,9 @@ async def _join_cluster(stack: AsyncExitStack, options: Options, open_sites: Ope
     store = NatsStore(await stack.enter_async_context(connect(options.nats or "")))
     leases, sites = await Leases.open(store.link), await open_sites(store)
     for name, live in sites.items():
-        await check_whole(name, live.store)
+        await patiently(partial(check_whole, name, live.store), START_SECONDS)
     worker = Worker(store, leases, sites)
-    await worker.beat()
+    await patiently(worker.beat, START_SECONDS)
     _in_background(stack, worker.run())
     return store, sites
 

@@ -8,6 +8,8 @@ import sysconfig
 from contextlib import contextmanager
 from pathlib import Path
 
+import httpx
+
 from tests.serving import eventually, free_port
 
 NATS_SERVER = shutil.which(
@@ -18,11 +20,13 @@ NATS_SERVER = shutil.which(
 class Node:
     def __init__(self, folder, route=None, routes=()):
         self.port, self.process = free_port(), None
+        self._monitor = f"127.0.0.1:{free_port()}"
         self.url = f"nats://127.0.0.1:{self.port}"
         self._config = folder / "nats.conf"
         lines = [
             f"server_name: {folder.name}",
             f'listen: "127.0.0.1:{self.port}"',
+            f'http: "{self._monitor}"',
             f'jetstream {{ store_dir: "{folder.as_posix()}", sync_interval: always }}',
         ]
         if route:
@@ -41,6 +45,17 @@ class Node:
         if self.process:
             self.process.kill()
             self.process.wait()
+
+    def leads(self, prefix):
+        """Whether this node leads a stream whose name starts so."""
+        report = httpx.get(f"http://{self._monitor}/jsz?streams=true", trust_env=False).json()
+        streams = [
+            stream for account in report["account_details"] for stream in account.get("stream_detail", [])
+        ]
+        return any(
+            s["name"].startswith(prefix) and s["cluster"].get("leader") == self._config.parent.name
+            for s in streams
+        )
 
     def _listens(self):
         assert self.process.poll() is None, self._config.with_suffix(".log").read_text()

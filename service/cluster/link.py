@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
-from time import monotonic
 from typing import TypeVar
 from urllib.parse import urlsplit
 
@@ -14,11 +13,11 @@ from nats.js.errors import APIError, NotFoundError
 
 from estimator.errors import InputError
 from service.errors import Unavailable
+from service.patience import START_SECONDS, patiently
 from service.store.base import Conflict
 
 T = TypeVar("T")
 REQUEST_SECONDS = 3.0
-_START_SECONDS = 20.0
 _WRONG_SEQUENCE, _NO_STREAM, _NOT_CLUSTERED = (10071, 10164), 10059, 10074
 _OLDEST_SERVER = (2, 11)
 log = logging.getLogger(__name__)
@@ -58,14 +57,10 @@ class Link:
                     raise
             return await create(1)
 
-        deadline = monotonic() + _START_SECONDS
-        while True:
-            try:
-                return await self.call(attempt)
-            except Unavailable as error:
-                if monotonic() > deadline:
-                    raise InputError(f"{self.where}: {error}; is JetStream on (nats-server -js)?") from None
-            await asyncio.sleep(0.5)
+        try:
+            return await patiently(lambda: self.call(attempt), START_SECONDS)
+        except Unavailable as error:
+            raise InputError(f"{self.where}: {error}; is JetStream on (nats-server -js)?") from None
 
 
 @asynccontextmanager
@@ -91,7 +86,7 @@ async def connect(urls: str) -> AsyncIterator[Link]:
         log.info("%s: connected again", where)
 
     try:
-        async with asyncio.timeout(_START_SECONDS):
+        async with asyncio.timeout(START_SECONDS):
             await client.connect(
                 servers,
                 name="isobit",

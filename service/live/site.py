@@ -16,6 +16,7 @@ from service.live.board import Board
 from service.live.history import History
 from service.live.intake import Batch, Intake
 from service.live.progress import refresh
+from service.live.publisher import Publisher
 from service.live.runner import Runner, Truth, rung
 from service.metrics import SiteMetrics
 from service.options import Options
@@ -82,7 +83,8 @@ class LiveSite:
 
     async def lead(self) -> None:
         """Be the worker that estimates this site, until another claims it."""
-        parts = self.site, self.store, self.board, self.history, self.metrics
+        publisher = Publisher(self.site, self.store, self.board, self.history)
+        parts = self.site, self.store, self.board, publisher, self.metrics
         self.owned = True
         try:
             async with asyncio.TaskGroup() as tasks:

@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 from starlette.responses import Response
 
+from estimator.insight.places import peak
 from estimator.readings import MISSING
 from estimator.site.site import Site
 from estimator.times import iso
@@ -78,7 +79,7 @@ def source(site: Site, snapshot: Snapshot) -> dict[str, Any] | None:
     if chances is None:
         return None
     rate, rate_sd = (None, None) if snapshot.source_rate is None else snapshot.source_rate.tolist()
-    place = site.domain.coordinates[chances.argmax()].tolist()
+    place = site.domain.projection.to_coordinates(peak(site.mesh, chances))[0].tolist()
     return {"probability": min(1.0, float(chances.sum())), "at": place, "rate": rate, "rate_sd": rate_sd}
 
 

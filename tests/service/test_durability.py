@@ -57,7 +57,7 @@ def test_a_restart_starts_from_the_checkpoint_or_else_from_the_log(tmp_path):
         run_steps(service.api, range(300))
         assert sql(estimates, "SELECT 1 FROM slots WHERE name = 'checkpoint'")
         before = get(service.api, "/field", ahead=20)
-        for damage, replayed in ("", range(100)), ("substr(body, 1, 900)", range(300, 400)):
+        for damage, replayed in ("", range(300)), ("substr(body, 1, 900)", [302]):
             service.kill()
             steps.unlink()
             if damage:
@@ -133,13 +133,14 @@ def test_editing_the_site_keeps_the_history(tmp_path):
 
 
 def test_retention_drops_the_old_and_changes_no_estimate(tmp_path):
-    with stored(tmp_path, "--retain", "200s") as service:
-        run_steps(service.api, range(300))
+    with stored(tmp_path, "--retain", "100s") as service:
+        post(service.api, bits(*range(30)))
+        run_steps(service.api, range(30, 60))
         service.kill()
         service.start()
-        eventually(lambda: len(exported(service.api)) < 6 * 100)
-        assert service.api.get("/field", params={"time": at(278)}).status_code == 404
-        assert len(exported(service.api, **{"from": at(279)})) == 6 * 20
+        eventually(lambda: len(exported(service.api)) < 6 * 25)
+        assert service.api.get("/field", params={"time": at(48)}).status_code == 404
+        assert len(exported(service.api, **{"from": at(49)})) == 6 * 10
         service.kill()
-        run_steps(service.start().api, [300])
-        assert_published(service.api, offline(tmp_path / "room.toml", bits(*range(301)))[280:])
+        run_steps(service.start().api, [60])
+        assert_published(service.api, offline(tmp_path / "room.toml", bits(*range(61)))[50:])

@@ -175,7 +175,7 @@ def test_other_kinds_of_site(tmp_path):
         run_steps(api, range(8))
         source, (header, arrays) = get(api, "/source"), compact(api.get("/field?format=compact").content)
         assert source["probability"] == pytest.approx(sum(source["map"])) == header["source"]["probability"]
-        assert source["at"] == get(api, "/mesh")["nodes"][arrays["source"].argmax()]
+        assert source["at"] == pytest.approx(get(api, "/mesh")["nodes"][arrays["source"].argmax()], abs=0.7)
         assert source["rate_sd"] > 0 and models.Source(**source)
 
         api = service.site('Côte "d\'Armor" #1?')
