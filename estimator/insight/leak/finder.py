@@ -23,8 +23,10 @@ _DRIFTS = np.log([1e-5, 1e-3, 3e-2])
 _CLEAN, _LEAKING = slice(len(_DRIFTS)), slice(len(_DRIFTS), None)
 _LEAST_WEIGHT = 1e-20
 _FIRST_WEIGHTS = np.array([0.8, 0.14, 0.04, 0.02] + [_LEAST_WEIGHT] * (GROUPS - 1))
-_START, _STOP, _SWITCH = 3e-4, 3e-3, 1e-3
-"""The chance in a step that a source starts, that it stops, and that the model gets better or worse."""
+_START, _STOP = 5e-4, 3e-3
+"""The chance in a step that a source starts, and that it stops."""
+_SWITCHES = np.array([[0.9995, 1e-2, 1e-3], [4e-4, 0.989, 9e-3], [1e-4, 1e-3, 0.99]])
+"""The same between the stories with no source, from column to row."""
 _TRUST = 0.5
 """What a bit counts for. Bits are not independent, as the model's errors last from step to step."""
 _MOST_SENSORS = 128
@@ -93,14 +95,15 @@ class LeakFinder:
         weights, plumes = self._weights, self._sources.fields()
         newborn, heir = np.add(self._sources.make_room(weights[_LEAKING]), len(_DRIFTS))
         flows = np.diag(weights)  # from the story of each column to that of each row
-        flows[_CLEAN, _CLEAN] += _SWITCH * weights[_CLEAN]
+        flows[_CLEAN, _CLEAN] = _SWITCHES * weights[_CLEAN]
         flows[0, _LEAKING] = _STOP * weights[_LEAKING]
         flows[heir] += flows[newborn]
         flows[newborn] = 0
         flows[newborn, _CLEAN] = _START * weights[_CLEAN]
         self._weights = flows.sum(axis=1) / flows.sum()
         shares = flows / flows.sum(axis=1, keepdims=True)
-        self._drifts = np.append(_DRIFTS, shares[_LEAKING] @ self._drifts)
+        # A source inherits the doubt in the model, but never so much that it has nothing left to explain.
+        self._drifts = np.append(_DRIFTS, np.minimum(shares[_LEAKING] @ self._drifts, _DRIFTS[1]))
 
         # A source that stops leaves its plume behind, to fade with the rest of the field.
         left_behind = np.zeros((*flows.shape, plumes.shape[1]))
