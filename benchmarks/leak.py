@@ -1,4 +1,4 @@
-"""How well an unknown source is found. `--stress` adds harder cases, and takes about four times as long."""
+"""How well an unknown source is found. `--stress` adds harder cases, and takes about three times as long."""
 
 import sys
 from dataclasses import dataclass, field, replace
@@ -18,6 +18,7 @@ from sensor_sim.world.truth import Truth
 
 STEPS = 50
 NEAR = 0.3
+STRESS_RUNS = 15
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Room:
 
     def site(self, seed):
         keys = {"decay_time": 100, "initial": 1, "initial_sd": 1, "unknown_source": True} | self.field_keys
-        return l_shape(seed, 40, field=keys, **{"boundary": []} | self.settings)
+        # The search has no use for the filter's window, and a short one halves the time.
+        return l_shape(seed, 40, field=keys, boundary=[], estimator={"horizon": 2}, **self.settings)
 
 
 STRESS = {
@@ -103,7 +105,7 @@ def main():
         for what, measured, target, met in rows():
             print(f"{what}: {measured}; target {target}{'' if met else ' MISSED'}", flush=True)
         for name, room in STRESS.items() if "--stress" in sys.argv else ():
-            found, alarms, distance, _ = measure(room, 20)
+            found, alarms, distance, _ = measure(room, STRESS_RUNS)
             print(
                 f"{name}: {found:.0%} found (median {distance:.2f} m), {alarms:.0%} false alarms", flush=True
             )

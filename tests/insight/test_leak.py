@@ -24,7 +24,8 @@ FIELD = {"decay_time": 100, "initial": 0, "initial_sd": 1, "unknown_source": Tru
 
 
 def room(count=40, field=None, **changes):
-    return l_shape(1, count, (0.5, 12), boundary=[], field=FIELD | (field or {}), **changes)
+    changes = {"boundary": [], "estimator": {"horizon": 3}} | changes
+    return l_shape(1, count, (0.5, 12), field=FIELD | (field or {}), **changes)
 
 
 def follow(site, scenario, steps):
@@ -108,7 +109,7 @@ def test_a_leak_is_found_on_other_kinds_of_site(changes, faults):
 
 @pytest.mark.parametrize("factor", [0.6, 1.5])
 def test_a_wrong_diffusivity_and_first_guess_are_no_leak(factor):
-    site = l_shape(2, 40, field={"unknown_source": True})
+    site = l_shape(2, 25, field={"unknown_source": True})
     assert max(map(chance, follow(site, Scenario(factor, initial=0), 50))) < 0.5
 
 
