@@ -19,7 +19,9 @@ DEMO_SITE = Path(__file__).with_name("demo_site") / "site.toml"
 DEMO_SCENARIO = Scenario(initial=0, leak=Leak(0.25, start=100, lasts=300))
 DEMO_SEED = 460
 """Its first leaks are far from the fixed wall, where they show."""
-SETTINGS = read_settings(DEMO_SITE).changed(domain={"mesh_size": 0.33}, field={"decay_time": None})
+SETTINGS = read_settings(DEMO_SITE).changed(
+    domain={"mesh_size": 0.33}, field={"decay_time": None, "unknown_source": False}
+)
 """The room as the paper has it."""
 
 SCENARIOS = {
