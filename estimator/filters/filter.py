@@ -20,6 +20,8 @@ class Window:
     bits: Bits
     baseline: Floats
     """At the sensors."""
+    field: Floats
+    """The baseline at the newest step, by node."""
     start: int
     """The step of row 0."""
     newest: int

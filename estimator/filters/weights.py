@@ -5,6 +5,18 @@ from typing import Literal
 
 from estimator.site.site import Site
 
+_DERIVED = {
+    (False, True): (1.0, 100.0, 3.0),
+    (False, False): (0.15, 15.0, 1.0),
+    (True, True): (1.0, 100.0, 3.0),
+    (True, False): (0.015, 1.5, 1.0),
+}
+"""By (is `fast`, has physics): Ψ, G and G̃ for a spread of 1 and 100 nodes, from a search on real and simulated cases.
+
+Ψ̃ is next to nothing. A local filter whose bit has not turned in its window then reports a huge variance,
+and the automatic Ξ ignores it, where a stiff one would pin the field just past its threshold.
+"""
+
 
 @dataclass(frozen=True, slots=True)
 class Weights:
@@ -20,6 +32,8 @@ class Weights:
     """G̃"""
     pseudo: float | Literal["auto"]
     """Ξ"""
+    local_step: float = 1.0
+    """The step in the local model's unit of time. Printed and given weights are per second, the rest per step."""
 
 
 def site_weights(site: Site) -> Weights:
@@ -29,9 +43,13 @@ def site_weights(site: Site) -> Weights:
         # The paper's terms have no ½, so its printed weights are doubled. It prints no Ψ: Ψ̃ stands in.
         default = Weights(prior, 2e3, 20.0, 2e3, 2e2, "auto")
     else:
-        unit = scales.spread**-2
-        table = {"standard": (2, 100, 1, 1, 1), "fast": (2, 100, 1, 10, 1)}.get(given.method, (1,) * 5)
-        default = Weights(prior, *(unit * factor for factor in table))
+        arrival, process, local_process = _DERIVED[given.method == "fast", site.settings.has_physics]
+        # Independent errors at the nodes cancel more on a finer mesh, so each must be larger.
+        unit, per_node = scales.spread**-2, 100 / len(site.mesh.nodes) / scales.spread**2
+        default = Weights(
+            prior, arrival * per_node, process * per_node, 1e-4 * unit, local_process * unit, "auto"
+        )
+    per_second = given.weights == "paper" or given.local_arrival_weight or given.local_process_weight
     return Weights(
         prior,
         given.arrival_weight or default.arrival,
@@ -39,4 +57,5 @@ def site_weights(site: Site) -> Weights:
         given.local_arrival_weight or default.local_arrival,
         given.local_process_weight or default.local_process,
         given.pseudo_weight or default.pseudo,
+        site.settings.step if per_second else 1.0,
     )

@@ -24,6 +24,7 @@ class Scales:
     noise_sd: float
     detail_sd: float
     """The variation that no smooth map holds, such as one station's shade."""
+    modes: int
 
     @property
     def kappa_squared(self) -> float:
@@ -44,6 +45,7 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
         diffusivity=_given_or(given.diffusivity, correlation_range**2 / 8 / RELAXATION_STEPS / settings.step),
         noise_sd=settings.sensors.noise_sd or 0.1 * spread,
         detail_sd=_given_or(given.detail_sd, 0.0 if settings.has_physics else 0.17 * spread),
+        modes=settings.estimator.modes or int(np.clip(2 * len(sensors), 64, 256)),
     )
 
 

@@ -65,6 +65,12 @@ class FieldSettings(Section):
     detail_sd: Annotated[Number, Field(ge=0)] | None = None
     unknown_source: bool = False
 
+    @model_validator(mode="after")
+    def _a_source_must_spread(self) -> Self:
+        if self.unknown_source and not self.diffusivity:
+            raise ValueError("unknown_source finds a source by how it spreads: set diffusivity above 0")
+        return self
+
 
 class SensorSettings(Section):
     file: str
@@ -94,7 +100,7 @@ class EstimatorSettings(Section):
 
 
 class Settings(Section):
-    name: Annotated[str, Field(pattern=r"^[^/\x00-\x1f]+$")] | None = None
+    name: str | None = None
     step: Duration
     timezone: str = "UTC"
     domain: DomainSettings = DomainSettings()
@@ -105,6 +111,13 @@ class Settings(Section):
     estimator: EstimatorSettings = EstimatorSettings()
     tables: TableFormat = TableFormat()
     mqtt: Mqtt | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _fits_in_a_url(cls, name: str | None) -> str | None:
+        if name is not None and (not name.strip(". ") or "/" in name or not name.isprintable()):
+            raise ValueError("must be some text with no slash, since it is part of the site's address")
+        return name
 
     @field_validator("timezone")
     @classmethod
@@ -131,13 +144,17 @@ class Settings(Section):
 def read_settings(path: Path) -> Settings:
     try:
         raw = path.read_bytes()
-        given = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text; save the site file as UTF-8") from None
+        text = raw.decode("cp1252", "replace")
+    try:
+        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        hint = "; write paths with forward slashes" if "\\" in text else ""
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
     return parse_settings(given, str(path))
 
 
@@ -147,6 +164,8 @@ def parse_settings(given: dict[str, Any], origin: str) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         message = "is required" if first["type"] == "missing" else first["msg"].removeprefix("Value error, ")
+        if first["type"] in ("float_type", "int_type") and isinstance(first["input"], str):
+            message += ", with no quotes"
         raise InputError(": ".join(filter(None, [origin, _key_path(first["loc"]), message]))) from None
 
 

@@ -5,8 +5,12 @@ from dataclasses import fields
 import numpy as np
 
 from estimator.arrays import Ints, State
-from estimator.readings import Readings
+from estimator.readings import MISSING, Readings
 from estimator.times import Steps
+
+_COMPACT_AT = 200_000
+_BATCH_COST = 25
+"""A batch's own memory, in readings."""
 
 
 class Pending:
@@ -15,10 +19,14 @@ class Pending:
         self._sorted = Readings.join([])
         self._due: Ints = np.zeros(0, np.int64)
         self._added: list[Readings] = []
+        self._count = 0
 
     def add(self, readings: Readings) -> None:
         if len(readings):
             self._added.append(readings)
+            self._count += len(readings) + _BATCH_COST
+        if self._count > max(_COMPACT_AT, len(self._sorted)):
+            self._compact()
 
     @property
     def earliest(self) -> int | None:
@@ -41,7 +49,17 @@ class Pending:
         self._sorted, self._due, self._added = Readings.join([]), self._due[:0], []
         self.add(Readings(**state))
 
+    def _compact(self) -> None:
+        """Only a sensor's latest bit in a step counts, so a flood into one long step takes no room."""
+        self._sort()
+        sensor, missing = self._sorted.sensor, self._sorted.value == MISSING
+        rank = np.cumsum(np.diff(self._due, prepend=self._due[0]) > 0)
+        keys = (rank * (sensor.max() + 1) + sensor) * 2 + missing
+        kept = np.sort(len(keys) - 1 - np.unique(keys[::-1], return_index=True)[1])
+        self._sorted, self._due = self._sorted[kept], self._due[kept]
+
     def _sort(self) -> None:
+        self._count = 0
         if self._added:
             readings = Readings.join([self._sorted, *self._added] if len(self._sorted) else self._added)
             # Stable, so that of two readings with one time the later to arrive counts.

@@ -147,7 +147,7 @@ class Tracker:
             )
             sign[row + 1 :] = 0
             bits = Bits(sign, threshold, bits.noise)
-        return Window(bits, self._baseline.at_sensors, start, row, slid)
+        return Window(bits, self._baseline.at_sensors, self._baseline.field, start, row, slid)
 
     def _jump_to(self, due: int) -> list[str]:
         """Cross a gap up to just before `due`, unless held bits make it no gap."""

@@ -1,5 +1,6 @@
 """The command line. Each command imports its work when called, which keeps `--help` instant."""
 
+import io
 import sys
 
 import typer
@@ -34,6 +35,9 @@ app.command()(migrate)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A unit such as CO₂ may not exist in the console's code page.
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(prog_name="isobit")
     except InputError as error:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from estimator.filters.coupled import step2
+from estimator.filters.coupled.coarseness import Coarseness
 from estimator.filters.coupled.model import ModalModel
 from estimator.filters.coupled.pacing import PaceBank
 from estimator.filters.newton import Pseudo
@@ -18,7 +19,9 @@ PACE = 6
 
 
 @pytest.fixture(autouse=True)
-def fixed_pace(monkeypatch):
+def plain_model(monkeypatch):
+    """One process noise, and one noise for every bit."""
+    monkeypatch.setattr(Coarseness, "variance", lambda self, window: 0)
     monkeypatch.setattr(PaceBank, "pace", PACE)
 
 

@@ -99,7 +99,7 @@ def test_standard_is_the_same_in_every_space(monkeypatch, solver, family):
 def test_fast_step_1_is_each_sensors_map(family, order):
     site, horizon = heated_square(count=2), 3
     bits, thresholds = rising_bits(site, 6), site.sensors.threshold
-    local = LocalFilters(2, horizon, order, 0.5, Weights(1.0, 1, 1, LOCAL_ARRIVAL, LOCAL_PROCESS, 1))
+    local = LocalFilters(2, horizon, order, Weights(1.0, 1, 1, LOCAL_ARRIVAL, LOCAL_PROCESS, 1, 0.5))
     expected = [
         local_windows(bits[:, i], thresholds[i], family, order, horizon, 0.5, step=0.5) for i in range(2)
     ]
@@ -107,7 +107,7 @@ def test_fast_step_1_is_each_sensors_map(family, order):
         first, sign = max(0, k - horizon), np.zeros((horizon + 1, 2))
         sign[: k - first + 1] = np.nan_to_num(2 * bits[first : k + 1] - 1)
         heard = Bits(sign, thresholds + 0 * sign, Noise.of([family] * 2, np.full(2, 0.3)))
-        values = local.update(Window(heard, 0.5 + 0 * sign, first, k - first, first > 0)).values
+        values = local.update(Window(heard, 0.5 + 0 * sign, None, first, k - first, first > 0)).values
         assert values[: k - first + 1].T == pytest.approx(np.array([own[k] for own in expected]), abs=1e-5)
 
 
@@ -134,9 +134,9 @@ def test_fast_step_2_is_the_least_squares_fit_to_step_1(family):
 
 
 def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1():
-    local = LocalFilters(1, 1, 0, 1.0, Weights(2.0, 1, 1, 1, 5.0, "auto"))
+    local = LocalFilters(1, 1, 0, Weights(2.0, 1, 1, 1, 5.0, "auto"))
     bits = Bits(np.ones((2, 1)), np.zeros((2, 1)), Noise.of(["normal"], np.ones(1)))
-    window = Window(bits, np.zeros((2, 1)), 0, 1, False)
+    window = Window(bits, np.zeros((2, 1)), None, 0, 1, False)
     _, curvature = bits.derivatives(local.update(window).values)
     hessian = np.array([[7.0, -5], [-5, 5]]) + np.diag(curvature[:, 0])
     assert local.variance(window)[:, 0] == pytest.approx(np.linalg.inv(hessian).diagonal(), rel=1e-3)

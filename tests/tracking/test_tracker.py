@@ -41,6 +41,16 @@ def test_order_batching_and_repeats_change_nothing(site):
     assert np.array_equal(means(tracker.advance(11)), means(replay(site, readings)))
 
 
+def test_a_flood_into_few_steps_takes_no_room_and_changes_nothing(site):
+    rng, tracker = np.random.default_rng(0), Tracker(site)
+    flood = Readings.of(
+        rng.integers(4, size=250_000), rng.uniform(0, 3, 250_000), rng.integers(-1, 2, 250_000)
+    )
+    tracker.add(flood)
+    assert len(tracker.state()["pending.time"]) == 3 * 4 * 2
+    assert np.array_equal(means(tracker.advance(3)), means(replay(site, flood)))
+
+
 @pytest.mark.parametrize("cut", [2, 9])
 def test_a_restored_tracker_goes_on_exactly(site, cut):
     first, second, file = Tracker(site), Tracker(site), io.BytesIO()

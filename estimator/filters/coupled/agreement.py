@@ -16,13 +16,13 @@ _DAMPING = 0.7
 
 @dataclass(frozen=True, slots=True)
 class Agreement:
-    local_fit: Callable[[Bits, Floats, Floats, float], Pseudo]
+    local_fit: Callable[[Bits, Floats, Floats, Floats], Pseudo]
     tolerance: float
     """A step is settled once fitting its bits again would move the field by less than this many sds."""
     most_rounds: int
 
     def reach(
-        self, smoother: Smoother, bits: Bits, detail: float, pseudo: Pseudo, variance: Floats, fresh: Flags
+        self, smoother: Smoother, bits: Bits, detail: Floats, pseudo: Pseudo, variance: Floats, fresh: Flags
     ) -> Floats:
         """Updates `pseudo` and `variance` in place, and returns the smoothed mean at each bit."""
         weight, weighted = pseudo
@@ -30,7 +30,9 @@ class Agreement:
         mean = smoother.condition(pseudo, variance, stale)
         if stale.any():
             # New bits go first, and in full: the others would only have to be fitted again after them.
-            weight[fresh], weighted[fresh] = self.local_fit(bits[fresh], mean[fresh], variance[fresh], detail)
+            weight[fresh], weighted[fresh] = self.local_fit(
+                bits[fresh], mean[fresh], variance[fresh], detail[fresh]
+            )
             self._drop_idle(pseudo, mean, variance, stale)
             mean = smoother.condition(pseudo, variance, stale)
         for _ in range(self.most_rounds):

@@ -5,6 +5,7 @@ import numpy as np
 from estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from estimator.filters.bits import Bits
 from estimator.filters.coupled.agreement import AGREEMENTS
+from estimator.filters.coupled.coarseness import Coarseness
 from estimator.filters.coupled.faults import FaultWatch
 from estimator.filters.coupled.model import Belief, ModalModel
 from estimator.filters.coupled.pacing import PaceBank
@@ -19,19 +20,20 @@ class Coupled:
     def __init__(self, site: Site) -> None:
         self._model = site.shared(ModalModel)
         self._agreement = AGREEMENTS[site.settings.estimator.local_fit]
-        self._detail = site.scales.detail_sd**2
+        self._detail, self._coarseness = site.scales.detail_sd**2, Coarseness(site)
         self._field = FieldUpdate(self._model, site.horizon + 1)
-        self._bank = PaceBank(self._model, self._detail)
+        self._bank = PaceBank(self._model)
         self._watch, self._watching = FaultWatch(site.domain.sensor_xy), site.settings.estimator.detect_faults
         self._arrival, self._pace = self._model.prior, self._model.usual_pace
         self._oldest = self._arrival.mean
-        self._rows = np.zeros((6, site.horizon + 1, len(site.sensors)))
-        """For each bit: its pseudo-measurement (two), the field's variance, its sign, threshold and distrust."""
+        self._rows = np.zeros((7, site.horizon + 1, len(site.sensors)))
+        """For each bit: the names that `update` gives them."""
 
     def update(self, window: Window) -> Estimate:
         if window.slid:
             self._slide(window.start)
-        weight, weighted, variance, sign, threshold, distrusted = self._rows
+        weight, weighted, variance, sign, threshold, distrusted, blur = self._rows
+        blur[window.newest] = self._detail + self._coarseness.variance(window)
         fresh = (window.bits.sign != sign) | ((window.bits.threshold != threshold) & (sign != 0))
         sign[:], threshold[:] = window.bits.sign, window.bits.threshold
         distrusted[:, self._watch.suspect] = 1
@@ -43,11 +45,11 @@ class Coupled:
         step = window.start + window.newest
         if window.slid or window.newest:
             self._bank.predict(step)
-        self._bank.update(_row(trusted, fresh, news))
+        self._bank.update(_row(trusted, fresh, news), blur[news])
         self._pace = self._bank.pace
 
         unresolved = self._model.unresolved(self._arrival.unresolved, self._pace, window.newest)
-        detail, pseudo = unresolved + self._detail, Pseudo(weight, weighted)
+        detail, pseudo = unresolved + blur, Pseudo(weight, weighted)
         smoother = self._field.smoother(self._arrival, self._pace, window.start, window.newest)
         mean = self._agreement.reach(smoother, trusted, detail, pseudo, variance, fresh)
         belief, self._oldest = Belief(*smoother.newest(), unresolved), smoother.oldest()
@@ -55,7 +57,9 @@ class Coupled:
         if self._watching:
             expected, doubt = cavity(mean[news], variance[news], Pseudo(weight[news], weighted[news]))
             pull = mean[news] - expected
-            self._watch.judge(step, _row(heard, fresh, news), threshold[news], expected, doubt + detail, pull)
+            self._watch.judge(
+                step, _row(heard, fresh, news), threshold[news], expected, doubt + detail[news], pull
+            )
         return Estimate(
             deviation=self._model.modes.field(belief.mean),
             sd=self._model.sd(belief),

@@ -56,8 +56,7 @@ class ModalModel:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.transport = transport = site.shared(Transport)
-        count = site.settings.estimator.modes or int(np.clip(2 * len(site.sensors), 64, 256))
-        self.modes = laplacian_modes(transport.elements, transport.mass, transport.is_free, count)
+        self.modes = laplacian_modes(transport.elements, transport.mass, transport.is_free, site.scales.modes)
         self.outputs = self.modes.at(site.sensor_weights)
         self._area = float(transport.elements.areas.sum())
         self._eigenvalues = np.append(self.modes.eigenvalues, self.modes.eigenvalues[-1])

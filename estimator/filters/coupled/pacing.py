@@ -22,8 +22,8 @@ _PRIOR_PULL = 0.1
 
 
 class PaceBank:
-    def __init__(self, model: ModalModel, detail_variance: float) -> None:
-        self._model, self._detail = model, detail_variance
+    def __init__(self, model: ModalModel) -> None:
+        self._model = model
         count = len(model.paces)
         self._factors = np.array([pace.factors for pace in model.paces])
         self._variances = np.array([pace.variances for pace in model.paces])
@@ -50,8 +50,8 @@ class PaceBank:
         self._covariances.reshape(len(factors), -1)[:, :: factors.shape[1] + 1] += self._variances[:, :-1]
         self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
 
-    def update(self, news: Bits) -> None:
-        """Score and absorb at most one bit from each sensor."""
+    def update(self, news: Bits, blur: Floats) -> None:
+        """Score and absorb at most one bit from each sensor, with the variance that the modes cannot hold."""
         (heard,) = news.sign.nonzero()
         if not len(heard):
             return
@@ -60,7 +60,7 @@ class PaceBank:
         cross = outputs @ self._covariances
         covariance, expected = cross @ outputs.T, self._means @ outputs.T
         variance = np.maximum(covariance.diagonal(axis1=1, axis2=2), 0)
-        detail = (self._unresolved + self._detail)[:, None]
+        detail = self._unresolved[:, None] + blur[heard]
 
         # Two rounds of steps 1 and 2, on this step alone.
         alone, *derivatives = bits.blurred(expected, variance + detail)

@@ -21,7 +21,7 @@ def cavity(mean: Floats, variance: Floats, own: Pseudo) -> tuple[Floats, Floats]
     return (mean - variance * own.weighted) / rest, variance / rest
 
 
-def match_moments(bits: Bits, mean: Floats, variance: Floats, detail: float) -> Pseudo:
+def match_moments(bits: Bits, mean: Floats, variance: Floats, detail: Floats) -> Pseudo:
     """The pseudo-measurement that gives the exact mean and variance: expectation propagation."""
     _, slope, curvature = bits.blurred(mean, variance + detail)
     return from_derivatives(mean, variance, slope, curvature)
@@ -32,7 +32,7 @@ def from_derivatives(mean: Floats, variance: Floats, slope: Floats, curvature: F
     return Pseudo(curvature / remaining, (curvature * mean - slope) / remaining)
 
 
-def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: float) -> Pseudo:
+def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: Floats) -> Pseudo:
     """The pseudo-measurement that gives the most probable value: the local MH-MAP problem."""
     bits = replace(bits, noise=replace(bits.noise, sd=np.sqrt(bits.noise.sd**2 + detail)))
     variance = np.maximum(variance, _LEAST_VARIANCE * bits.noise.sd**2)

@@ -17,7 +17,7 @@ class Fast:
         self._pseudo_weight = weights.pseudo
         self._field = FieldWindow(site, weights)
         order = site.settings.estimator.order
-        self._local = LocalFilters(len(site.sensors), site.horizon, order, site.settings.step, weights)
+        self._local = LocalFilters(len(site.sensors), site.horizon, order, weights)
 
     def update(self, window: Window) -> Estimate:
         bits, local = window.bits, self._local.update(window)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag, lapack, toeplitz
 
 from estimator.arrays import Floats, State
+from estimator.errors import InputError
 from estimator.filters.filter import Window, slide
 from estimator.filters.newton import Optimum, Pseudo, most_probable
 from estimator.filters.weights import Weights
@@ -26,30 +27,42 @@ class _LocalPrior:
         reach = min(2 * size, len(precision))
         bands = np.array([np.pad(np.diagonal(precision, -k), (0, k)) for k in range(reach)])
         self._bands = np.asfortranarray(np.tile(bands, sensors))
+        self._units = np.asfortranarray(np.tile(np.eye(length * size)[:, ::size], (sensors, 1)))
         rollout = np.linalg.inv(differences)
         covariance = rollout / weights.diagonal() @ rollout.T
         self.expected = rollout[::size, :size]
         """(steps, M + 1): the values that a start leads to."""
-        self.covariance = covariance[::size, ::size]
         second = min(1, length - 1) * size
         self.gain = covariance[second : second + size, ::size]
         """Cov(χ₁, σ)"""
 
     def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
-        bands = self._bands.copy("F")
-        bands[0, :: self._size] += weight.ravel("F")
-        right = np.zeros(bands.shape[1])
+        right = np.zeros(self._bands.shape[1])
         right[:: self._size] = residual.ravel("F")
-        _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1, overwrite_b=1)
-        if failed:
-            raise np.linalg.LinAlgError("the local Taylor model is too stiff for this step: lower its order")
-        shift = states[:: self._size].reshape(weight.shape, order="F")
+        shift = self._solve_banded(weight, right)[:: self._size].reshape(weight.shape, order="F")
         return residual - weight * shift, shift
+
+    def variance(self, weight: Floats) -> Floats:
+        """Of each value: the diagonal of (K⁻¹ + W)⁻¹."""
+        length, sensors = weight.shape
+        columns = self._solve_banded(weight, self._units)[:: self._size]
+        return np.einsum("jij->ji", columns.T.reshape(length, sensors, length))
+
+    def _solve_banded(self, weight: Floats, right: Floats) -> Floats:
+        if len(self._bands) == 2 and self._size == 1:
+            *_, states, failed = lapack.dptsv(self._bands[0] + weight.ravel("F"), self._bands[1, :-1], right)
+        else:
+            bands = self._bands.copy("F")
+            bands[0, :: self._size] += weight.ravel("F")
+            _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
+        if failed:
+            raise InputError("[estimator] order is too high for this step and these local weights")
+        return states
 
 
 class LocalFilters:
-    def __init__(self, sensors: int, horizon: int, order: int, step: float, weights: Weights) -> None:
-        taylor = [step**m / factorial(m) for m in range(order + 1)]
+    def __init__(self, sensors: int, horizon: int, order: int, weights: Weights) -> None:
+        taylor = [weights.local_step**m / factorial(m) for m in range(order + 1)]
         self._transition = np.triu(toeplitz(taylor))
         self._priors = {
             slid: _LocalPrior(sensors, horizon + 1, self._transition, arrival, weights.local_process)
@@ -76,10 +89,8 @@ class LocalFilters:
         return optimum
 
     def variance(self, window: Window) -> Floats:
-        """Of each value in the last update, from the cost's curvature: the diagonal of (K⁻¹ + W)⁻¹."""
-        precision = np.linalg.inv(self._priors[window.slid].covariance)
-        hessians = precision + self._pseudo.weight.T[:, None, :] * np.eye(len(precision))
-        return np.asarray(np.linalg.inv(hessians).diagonal(axis1=1, axis2=2).T)
+        """Of each value in the last update, from the cost's curvature."""
+        return self._priors[window.slid].variance(self._pseudo.weight)
 
     def hold(self) -> None:
         """Across a long gap the value is kept, and its derivatives are not."""

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints, State, nest, unnest
-from estimator.errors import InputError
 from estimator.filters.bits import Bits
 from estimator.filters.filter import Window
 from estimator.insight.leak.background import Backgrounds
@@ -35,10 +34,6 @@ _MOST_SENSORS = 128
 
 class LeakFinder:
     def __init__(self, site: Site) -> None:
-        if not site.settings.field.diffusivity:
-            raise InputError(
-                "field.unknown_source: a source is found by how it spreads: set [field] diffusivity above 0"
-            )
         self._plumes = site.shared(Plumes)
         self._detail = site.scales.detail_sd**2
         self._sources = Sources(self._plumes, site.scales.spread)
