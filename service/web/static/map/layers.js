@@ -74,7 +74,7 @@ export function deriveLayers() {
 }
 
 function linear(values, ramp, range, title, label = number) {
-  const spacing = roundUp((range[1] - range[0]) / 16);
+  const spacing = roundUp((range[1] - range[0]) / 20);
   return { values, ramp, range, spacing, legend: { title, ramp, range, label } };
 }
 
@@ -86,6 +86,6 @@ const ranges = {};
 function steady(name, values) {
   const [low, high] = roundRange(values, 12);
   const [from, to] = ranges[name] ?? [];
-  if (!(from <= low && high <= to && high - low > 0.6 * (to - from))) ranges[name] = [low, high];
+  if (!(from <= low && high <= to && high - low > 0.7 * (to - from))) ranges[name] = [low, high];
   return ranges[name];
 }
