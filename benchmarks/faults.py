@@ -37,10 +37,10 @@ def frame(number):
     ]
 
 
-def send(service, answered, until=float("inf"), api=None):
-    """Send frames from the first unanswered one until the connection breaks. Returns how many are answered."""
+def send(service, answered, until=float("inf")):
+    """Send from the first unanswered frame until the connection breaks. Returns how many are answered."""
     sent = answered
-    with suppress(WebSocketException, OSError, EOFError), service.ws("/feed", api, max_queue=None) as feed:
+    with suppress(WebSocketException, OSError, EOFError), service.ws("/feed", max_queue=None) as feed:
         while answered < until:
             while sent < min(answered + IN_FLIGHT, until):
                 feed.send(json.dumps(frame(sent)))
@@ -76,7 +76,7 @@ def restart_seconds(service, step):
     return time.perf_counter() - started
 
 
-def run(kills, seed=0):
+def run(kills, seed=0, timed=True):
     rng, answered, missing = random.Random(seed), 0, 0
     with tempfile.TemporaryDirectory() as folder:
         site = write_site(folder, count=SENSORS)
@@ -94,13 +94,13 @@ def run(kills, seed=0):
             frames = send(service, answered, answered + IN_FLIGHT)
             missing += lost(service.api, range(frames))
             values, log = outcome(service.api, frames)
-            long_log = restart_seconds(service, frames // FRAMES_A_STEP + 1)
+            long_log = timed and restart_seconds(service, frames // FRAMES_A_STEP + 1)
         finally:
             service.close()
         with serving(site, "--clock", "data") as unbroken:
             assert send(unbroken, 0, frames) == frames
             expected_values, expected_log = outcome(unbroken.api, frames)
-            no_log = restart_seconds(unbroken, 0)
+            no_log = timed and restart_seconds(unbroken, 0)
     return {
         "kills": kills,
         "readings acknowledged": frames * SENSORS // 4,

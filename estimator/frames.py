@@ -7,6 +7,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,9 @@ def _record(flags: int) -> np.dtype[Any]:
 
 def encode(readings: Readings, ids: Sequence[str]) -> bytes:
     """`readings.sensor` indexes `ids`. A time or threshold of NaN means that there is none."""
-    used, position = np.unique(readings.sensor, return_inverse=True)
-    names = "\0".join([ids[row] for row in used.tolist()]).encode()
+    is_used = np.bincount(readings.sensor, minlength=len(ids)) > 0
+    used = ids if is_used.all() else [ids[row] for row in np.flatnonzero(is_used).tolist()]
+    names, position = "\0".join(used).encode(), (is_used.cumsum() - 1)[readings.sensor]
     flags = (
         _TIMES * (not np.isnan(readings.time).all())
         | _THRESHOLDS * (not np.isnan(readings.threshold).all())
@@ -71,5 +73,5 @@ def decode(frame: bytes) -> tuple[Readings, list[str]]:
 
 def renumber(readings: Readings, ids: Sequence[str], rows: Mapping[str, int]) -> Readings:
     """Make `sensor` a row of the sensor table, in place of an index into `ids`."""
-    table = np.array([rows.get(name, UNKNOWN) for name in ids], np.int32)
+    table = np.fromiter(map(rows.get, ids, repeat(UNKNOWN)), np.int32, len(ids))
     return replace(readings, sensor=table[readings.sensor])

@@ -1,6 +1,7 @@
 """The service as a process of its own: logging, signals and the event loop."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -38,5 +39,8 @@ async def _serve(sites: Sequence[Site], options: Options) -> None:
         if not (options.data or options.nats):
             log.warning("nothing is kept after this process ends: pass --data DIR to keep it")
         log.info("serving on %s, on the %s clock", server.url, options.clock)
+        # A full collection over every imported module would pause all requests for some 50 ms.
+        gc.freeze()
+        gc.set_threshold(20_000)
         await stop.wait()
     log.info("stopped")

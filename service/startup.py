@@ -37,12 +37,18 @@ async def start_sites(
 async def _open_sites(
     stack: AsyncExitStack, sites: Sequence[Site], options: Options, truths: Mapping[str, Truth], store: Store
 ) -> Sites:
-    turn, live = asyncio.Lock(), {}
-    for site in sites:
-        live[site.name] = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
-        await patiently(live[site.name].open, START_SECONDS)
-        _in_background(stack, live[site.name].intake.run())
-    return live
+    turn, few_at_once = asyncio.Lock(), asyncio.Semaphore(8)
+
+    async def open_site(site: Site) -> LiveSite:
+        async with few_at_once:
+            live = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
+            await patiently(live.open, START_SECONDS)
+        return live
+
+    opened = await asyncio.gather(*map(open_site, sites))
+    for live in opened:
+        _in_background(stack, live.intake.run())
+    return {live.site.name: live for live in opened}
 
 
 async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:

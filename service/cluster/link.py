@@ -23,6 +23,18 @@ _OLDEST_SERVER = (2, 11)
 log = logging.getLogger(__name__)
 
 
+async def _cancellable(request: Awaitable[T]) -> T:
+    """nats-py can swallow a cancellation, which would leave a former owner's tasks running for ever."""
+    task = asyncio.current_task()
+    assert task
+    before = task.cancelling()
+    try:
+        return await request
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
+
+
 class Link:
     def __init__(self, client: Client, where: str) -> None:
         self.client, self.where = client, where
@@ -34,7 +46,7 @@ class Link:
             raise Unavailable("NATS cannot be reached")
         try:
             async with asyncio.timeout(seconds):
-                return await request()
+                return await _cancellable(request())
         except (nats.errors.Error, OSError) as error:
             code = getattr(error, "err_code", None)
             if isinstance(error, NotFoundError) and code != _NO_STREAM:

@@ -15,7 +15,7 @@ from service.live.admission import REASONS, Verdict, grace
 from service.live.board import Board
 from service.live.history import History
 from service.live.intake import Batch, Intake
-from service.live.progress import refresh
+from service.live.progress import Progress, refresh
 from service.live.publisher import Publisher
 from service.live.runner import Runner, Truth, rung
 from service.metrics import SiteMetrics
@@ -51,6 +51,7 @@ class LiveSite:
         self.mismatch: str | None = None
         """Set while other workers run a different version of this site."""
         self._turn = turn
+        self._quiet_until = 0.0
         self._closed_at_start = NEVER
         self._bridge = _bridge(self) if site.settings.mqtt else None
 
@@ -80,6 +81,18 @@ class LiveSite:
         """Close every step up to a time, and wait until they are published."""
         await self.intake.verdicts(self.intake.enqueue([], time))
         await self.board.reach(self.site.steps.time(self.site.steps.latest(time)))
+
+    async def catch_up(self) -> None:
+        """Wait briefly for what the owner has published, so that all workers give the same answer."""
+        if not self.owned:
+            with suppress(Unavailable, TimeoutError):
+                async with asyncio.timeout(0.5):
+                    await self.board.reach((await Progress.of(self.store)).through)
+
+    def log_rejection(self, reason: str) -> None:
+        if time.monotonic() > self._quiet_until:
+            self._quiet_until = time.monotonic() + 60
+            log.warning("%s: rejected a reading (one is logged a minute): %.300s", self.site.name, reason)
 
     async def lead(self) -> None:
         """Be the worker that estimates this site, until another claims it."""

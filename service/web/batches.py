@@ -1,8 +1,9 @@
 """From a frame or a request's body to a batch of readings. A bad reading is set aside with its reason."""
 
+import asyncio
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from reprlib import repr as brief
@@ -18,12 +19,10 @@ from estimator.tables import parse_bit, parse_time, read_log
 from estimator.wording import shown
 from service.errors import TooLarge
 from service.live.intake import Batch, Row
-from service.live.site import Receipt
+from service.live.site import LiveSite, Receipt
 
 _KEYS = ("sensor", "value", "time", "threshold")
 _LONGEST_TEXT = 64
-LOOP_BYTES = 1 << 15
-"""More than this is parsed in a thread."""
 
 
 class Parsed(NamedTuple):
@@ -33,10 +32,16 @@ class Parsed(NamedTuple):
     rejected: Sequence[tuple[int, str]]
     notices: Sequence[str] = ()
 
-    def reply(self, receipt: Receipt) -> dict[str, Any]:
+    def reply(self, live: LiveSite, receipt: Receipt) -> dict[str, Any]:
         rejected = sorted([*self.rejected, *((self.indexes[n], why) for n, why in receipt.rejected)])
+        if rejected:
+            live.metrics.count("invalid", len(self.rejected))
+            live.log_rejection(rejected[0][1])
         reply = {"accepted": receipt.accepted, "rejected": [{"index": n, "reason": r} for n, r in rejected]}
         return reply | {"notices": self.notices} if self.notices else reply
+
+
+Reader = Callable[[Site, Any, int], Parsed]
 
 
 def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
@@ -68,6 +73,17 @@ def from_table(site: Site, table: bytes, limit: int) -> Parsed:
     log = read_log(table, site.sensors, site.settings, name="the body")
     _check_count(len(log.readings) + len(log.rejected), limit)
     return Parsed(log.readings, log.rows.tolist(), log.rejected, log.notices)
+
+
+_LOOP_BYTES: dict[Reader, int] = {from_json: 1 << 15, from_frame: 1 << 19, from_table: 0}
+"""What each reads in a few milliseconds."""
+
+
+async def parse(reader: Reader, site: Site, sent: str | bytes, limit: int) -> Parsed:
+    """In a thread, if it would hold the event loop up."""
+    if len(sent) < _LOOP_BYTES[reader]:
+        return reader(site, sent, limit)
+    return await asyncio.to_thread(reader, site, sent, limit)
 
 
 def time_of(value: object, timezone: str) -> float:

@@ -47,7 +47,9 @@ def owns(worker, site="room"):
 
 
 def owner_first(workers):
-    eventually(lambda: sum(owns(worker.wait()) for worker in workers) == 1)
+    for worker in workers:
+        worker.wait()
+    eventually(lambda: sum(map(owns, workers)) == 1)
     return sorted(workers, key=owns, reverse=True)
 
 
@@ -68,14 +70,15 @@ def test_any_worker_serves_any_site_as_workers_join_and_leave(tmp_path, launch):
     second = launch(*files).wait()
     eventually(lambda: {tuple(owns(w, name) for name in names) for w in (first, second)} == {(0, 1), (1, 0)})
 
-    expected = offline(files[0], bits(*range(9)))
+    expected = offline(files[0], bits(*range(5), 8))
     for name in names:
         apis = [worker.site(name) for worker in (first, second)]
         with first.ws("/stream", apis[0]) as one, second.ws("/stream", apis[1]) as two:
-            for step in range(1, 8):
+            for step in range(1, 5):
                 assert post(apis[step % 2], bits(step)[:3])["accepted"] == 3
                 assert post(apis[1 - step % 2], bits(step)[3:])["accepted"] == 3
-            assert advance(apis[0], 7) == advance(apis[1], 7)
+                assert advance(apis[step % 2], step)["time"] == get(apis[1 - step % 2], "/field")["time"]
+            advance(apis[0], 7)
             for stream in one, two:
                 for snapshot in expected[:8]:
                     assert receive(stream)["mean"] == pytest.approx(snapshot.mean)
@@ -157,8 +160,8 @@ def test_a_worker_with_another_site_file_says_so_and_waits_its_turn(tmp_path, la
 
 def test_a_sqlite_store_moves_in_even_if_the_first_try_is_cut_off(tmp_path, nats, launch, monkeypatch):
     site, store = write_site(tmp_path), tmp_path / "store"
-    with serving(site, "--clock", "data", "--data", store) as single:
-        run_steps(single.api, range(280))
+    with serving(site, "--clock", "data", "--data", store, "--retain", "1d") as single:
+        run_steps(single.api, range(20))
         rows = exported(single.api)
 
     def move():
@@ -176,8 +179,8 @@ def test_a_sqlite_store_moves_in_even_if_the_first_try_is_cut_off(tmp_path, nats
 
     worker = launch(site).wait()
     assert exported(worker.api) == rows
-    run_steps(worker.api, [280])
-    assert_published(worker.api, offline(site, bits(*range(281)))[::20])
+    run_steps(worker.api, [20])
+    assert_published(worker.api, offline(site, bits(*range(21))))
     assert "estimating again" not in worker.log()
     with pytest.raises(InputError, match="stop the workers"):
         move()

@@ -47,7 +47,7 @@ def refusal(*arguments):
 
 
 def test_random_kills_under_load_lose_nothing():
-    result = faults.run(kills=3)
+    result = faults.run(kills=3, timed=False)
     assert faults.held(result), result
 
 

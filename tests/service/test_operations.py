@@ -39,9 +39,11 @@ def seconds(text):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="pauses a process")
-def test_the_wall_clock_closes_every_step_even_after_an_overrun(tmp_path):
+@pytest.mark.parametrize("store", ["sqlite", "nats"])
+def test_the_wall_clock_closes_every_step_even_after_an_overrun(tmp_path, store, request):
+    flags = ["--nats", request.getfixturevalue("nats").url] if store == "nats" else []
     site = write_site(tmp_path, step=0.1)
-    with serving(site) as service, service.ws("/stream", max_queue=None) as stream:
+    with serving(site, *flags) as service, service.ws("/stream", max_queue=None) as stream:
         times = [seconds(receive(stream)["time"])]
         assert service.api.post("/advance", json={"time": at(0)}).status_code == 409
         reply = post(service.api, [reading(0, time=None), reading(0, time=time.time() + 3600), reading(0)])

@@ -53,6 +53,7 @@ def test_a_bad_reading_spoils_neither_its_batch_nor_the_connection(local_room):
         assert exchange(feed, []) == {"accepted": 0, "rejected": []}
         assert exchange(feed, json.dumps(reading(0)).encode()) == {"accepted": 1, "rejected": []}
     assert local_room.api.post("/readings", content=text).json() == reply
+    assert local_room.service.log().count(f"{local_room.name}: rejected a reading") in (1, 2)
     assert local_room.api.post("/readings", content="{").status_code == 422
     assert [(row["sensor"], row["value"]) for row in exported(local_room.api)] == [
         ("s1", "0"),

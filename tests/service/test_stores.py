@@ -138,3 +138,23 @@ def test_jetstream_refuses_a_stale_writer_and_a_former_owner(nats):
             assert (await former.snapshots([20]), await former.slot("latest")) == ([b"new"], new)
 
     asyncio.run(check())
+
+
+def test_a_call_to_nats_can_always_be_cancelled(nats):
+    async def check():
+        async with connect(nats.url) as link:
+            site = await NatsStore(link).site("room")
+
+            async def poll():
+                while True:
+                    await site.closed()
+
+            for turns in range(300):
+                task = asyncio.create_task(poll())
+                for _ in range(turns):
+                    await asyncio.sleep(0)
+                task.cancel()
+                await asyncio.wait([task], timeout=10)
+                assert task.cancelled()
+
+    asyncio.run(check())

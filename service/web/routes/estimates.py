@@ -16,7 +16,7 @@ from estimator.times import iso
 from estimator.wording import shown
 from service.errors import NotFound
 from service.web import models, wire
-from service.web.routes.parameters import SITE, Live, Moment, Past, Place, When, missing_place
+from service.web.routes.parameters import SITE, Live, Moment, Past, Place, When, heavy, missing_place
 from service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["estimate"])
@@ -35,11 +35,11 @@ async def field(live: Live, when: When, format: Literal["json", "compact"] = "js
 
 @router.get("/field.{suffix}", response_class=Response)
 async def field_file(live: Live, when: When, suffix: str) -> Response:
-    """The field as GeoJSON contours (geojson), UGRID NetCDF (nc), VTK (vtu) or a picture (png)."""
+    """The field as a file: contours (geojson), UGRID NetCDF (nc), VTK (vtu), csv or png."""
     if f".{suffix}" not in EXPORTS:
         raise NotFound(f"there is no format {shown(suffix)} here; use one of {', '.join(EXPORTS)}")
     snapshot, format = (await when.on_present_mesh()).snapshot, FORMATS[f".{suffix}"]
-    content = await run_in_threadpool(format.write, live.site, snapshot)
+    content = await heavy(format.write, live.site, snapshot)
     name = f"{live.site.name}-{iso(snapshot.time).replace(':', '')}.{suffix}"
     return Response(content, media_type=format.media_type, headers=attachment(name))
 

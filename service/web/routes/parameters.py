@@ -1,8 +1,11 @@
 """The parameters that routes share: which site, which moment, which place and which span."""
 
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from math import ceil, inf
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import numpy as np
 from fastapi import Depends, Query
@@ -26,6 +29,13 @@ from service.web.wire import axes
 
 SITE = "/v1/sites/{site}"
 _TIME_FORMS = "ISO 8601 or Unix seconds."
+_HEAVY_QUERIES = ThreadPoolExecutor(2, "query")
+T = TypeVar("T")
+
+
+async def heavy(work: Callable[..., T], *arguments: object) -> T:
+    """Forecasts and files queue for two threads, so that a crowd of them starves nothing else."""
+    return await asyncio.wrap_future(_HEAVY_QUERIES.submit(work, *arguments))
 
 
 def all_sites(connection: HTTPConnection) -> dict[str, LiveSite]:
@@ -80,7 +90,7 @@ class Moment:
         if latest is None:
             raise NotFound("there is no estimate yet: no step has closed")
         if self.steps_ahead:
-            ahead = await run_in_threadpool(forecast, self.live.site, latest.snapshot, self.steps_ahead)
+            ahead = await heavy(forecast, self.live.site, latest.snapshot, self.steps_ahead)
             latest = Publication(ahead, latest.revision)
         return latest, history.present
 
@@ -94,6 +104,8 @@ class Moment:
 async def _past(
     live: Live, time: Annotated[str | None, Query(description=f"A past step: {_TIME_FORMS}")] = None
 ) -> Moment:
+    if time is None:
+        await live.catch_up()
     return Moment(live, None if time is None else read_time(live, "time", time))
 
 

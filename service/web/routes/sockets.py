@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Coroutine
 from contextlib import aclosing, suppress
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
@@ -44,18 +44,12 @@ class _Feed:
         """While this waits on the queue the socket is not read, which slows a flooding sender down."""
         live = self._live
         while (message := await self._socket.receive())["type"] == "websocket.receive":
-            frame = message.get("text")
-            parse: Any = batches.from_json
-            if frame is None:
-                frame = message["bytes"]
-                parse = batches.from_json if frame[:1] in (b"{", b"[") else batches.from_frame
+            frame = message["bytes"] if message.get("text") is None else message["text"]
+            is_json = isinstance(frame, str) or frame[:1] in (b"{", b"[")
+            reader: batches.Reader = batches.from_json if is_json else batches.from_frame
             try:
-                if len(frame) < batches.LOOP_BYTES:
-                    parsed = parse(live.site, frame, limits.FRAME_READINGS)
-                else:
-                    parsed = await asyncio.to_thread(parse, live.site, frame, limits.FRAME_READINGS)
+                parsed = await batches.parse(reader, live.site, frame, limits.FRAME_READINGS)
             except InputError as error:
-                live.metrics.count("invalid", 1)
                 await self._unanswered.put(error)
                 continue
             batch = parsed.batch
@@ -74,19 +68,20 @@ class _Feed:
 
     async def _reply(self, frame: tuple[Parsed, Ticket] | InputError) -> bytes:
         if isinstance(frame, InputError):
-            reply = {"accepted": 0, "rejected": [{"index": 0, "reason": str(frame)}], "error": str(frame)}
-            return wire.to_json(reply)
+            reply = Parsed([], (), [(0, str(frame))]).reply(self._live, Receipt(0, []))
+            return wire.to_json(reply | {"error": str(frame)})
         parsed, ticket = frame
         size = len(parsed.batch)
         try:
             verdicts = await self._live.intake.verdicts(ticket)
         except Unavailable as error:
-            reply = parsed.reply(Receipt(0, [(index, "not stored") for index in range(size)]))
+            reply = parsed.reply(
+                self._live, Receipt(0, [(index, "not stored: send it again") for index in range(size)])
+            )
             return wire.to_json(reply | {"error": str(error), "retry": True})
         if verdicts is None and not parsed.rejected:
             return b'{"accepted":%d,"rejected":[]}' % size
-        self._live.metrics.count("invalid", len(parsed.rejected))
-        return wire.to_json(parsed.reply(Receipt.of(size, verdicts)))
+        return wire.to_json(parsed.reply(self._live, Receipt.of(size, verdicts)))
 
     async def push_thresholds(self) -> None:
         ids, seen = self._live.site.sensors.ids, self._live.board.latest

@@ -1,6 +1,5 @@
 """Writing over HTTP: readings, and the data clock."""
 
-import asyncio
 import re
 from typing import Any
 
@@ -38,13 +37,9 @@ async def send_readings(live: Live, request: Request) -> Json:
     """Store one reading, an array or a table. The websocket /feed takes the same JSON, and binary frames."""
     body, media_type = await request.body(), request.headers.get("content-type", "").lower()
     is_json = not _TABLE_TYPES.search(media_type) and ("json" in media_type or _JSON_START.match(body))
-    parse = batches.from_json if is_json else batches.from_table
-    if is_json and len(body) < batches.LOOP_BYTES:
-        parsed = parse(live.site, body, limits.BODY_READINGS)
-    else:
-        parsed = await asyncio.to_thread(parse, live.site, body, limits.BODY_READINGS)
-    live.metrics.count("invalid", len(parsed.rejected))
-    return Json(parsed.reply(await live.submit(parsed.batch)))
+    reader: batches.Reader = batches.from_json if is_json else batches.from_table
+    parsed = await batches.parse(reader, live.site, body, limits.BODY_READINGS)
+    return Json(parsed.reply(live, await live.submit(parsed.batch)))
 
 
 @router.post(
