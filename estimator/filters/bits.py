@@ -18,14 +18,16 @@ class Noise:
     kind: Ints
     """Index into `families`."""
     families: tuple[Family, ...]
+    bounded: bool
 
     @classmethod
     def of(cls, names: Sequence[str], sd: Floats) -> "Noise":
         used, kind = np.unique(names, return_inverse=True)
-        return cls(sd, kind, tuple(FAMILIES[name] for name in used))
+        families = tuple(FAMILIES[name] for name in used)
+        return cls(sd, kind, families, any(family.bounded for family in families))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(eq=False)
 class Bits:
     """Bits in an array of any shape, usually (steps, sensors). A missing bit costs nothing."""
 
@@ -34,18 +36,21 @@ class Bits:
     threshold: Floats
     noise: Noise
 
+    def __post_init__(self) -> None:
+        self._gain = self.sign / self.noise.sd
+        self._gain_squared, self._above = self._gain * self._gain, self.sign > 0
+
     def __getitem__(self, index: Any) -> "Bits":
-        sd, kind = (
-            np.broadcast_to(part, self.sign.shape)[index] for part in (self.noise.sd, self.noise.kind)
-        )
-        return Bits(self.sign[index], self.threshold[index], Noise(sd, kind, self.noise.families))
+        sensor = (np.zeros(self.sign.shape, int) + np.arange(self.sign.shape[-1]))[index]
+        noise = Noise(self.noise.sd[sensor], self.noise.kind[sensor], self.noise.families, self.noise.bounded)
+        return Bits(self.sign[index], self.threshold[index], noise)
 
     def without(self, dropped: Flags) -> "Bits":
         return Bits(np.where(dropped, 0.0, self.sign), self.threshold, self.noise)
 
     @property
     def bounded(self) -> bool:
-        return any(family.bounded for family in self.noise.families)
+        return self.noise.bounded
 
     def cost(self, values: Floats) -> Floats:
         """−ln P(bit | value)"""
@@ -56,25 +61,23 @@ class Bits:
 
     def derivatives(self, values: Floats, softness: float = 0.0) -> tuple[Floats, Floats]:
         """The cost's slope and curvature in the value."""
-        gain = self.sign / self.noise.sd
         slope, curvature = self._by_family(
             lambda family, margin, above: family.derivatives(margin, above, softness),
-            gain * (values - self.threshold),
+            self.margin(values),
         )
-        return gain * slope, gain * gain * curvature
+        return self._gain * slope, self._gain_squared * curvature
 
     def blurred(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """The cost of each bit when its value is normal, and the cost's slope and curvature in the mean."""
-        gain = self.sign / self.noise.sd
         cost, slope, curvature = self._by_family(
             lambda family, margin, above, sd: family.blurred(margin, above, sd),
-            gain * (mean - self.threshold),
+            self.margin(mean),
             np.sqrt(variance) / self.noise.sd,
         )
-        return np.abs(self.sign) * cost, gain * slope, gain * gain * curvature
+        return np.abs(self.sign) * cost, self._gain * slope, self._gain_squared * curvature
 
     def margin(self, values: Floats) -> Floats:
-        return self.sign / self.noise.sd * (values - self.threshold)
+        return self._gain * (values - self.threshold)
 
     def allowed(self) -> tuple[Floats, Floats]:
         """The lowest and highest value under which each bit is possible."""
@@ -100,10 +103,9 @@ class Bits:
     def _by_family(
         self, work: Callable[..., Sequence[Floats]], margin: Floats, *more: Floats
     ) -> Sequence[Floats]:
-        above = self.sign > 0
         if len(self.noise.families) == 1:
-            return work(self.noise.families[0], margin, above, *more)
-        kind, *columns = np.broadcast_arrays(self.noise.kind, margin, above, *more)
+            return work(self.noise.families[0], margin, self._above, *more)
+        kind, *columns = np.broadcast_arrays(self.noise.kind, margin, self._above, *more)
         results: list[Floats] = []
         for index, family in enumerate(self.noise.families):
             own = kind == index

@@ -48,7 +48,7 @@ def most_probable(
     start: Pseudo,
     *,
     separable: bool = False,
-    tolerance: float = 1e-4,
+    tolerance: float = 1e-3,
 ) -> Optimum:
     """If `separable`, each column is its own problem, and takes steps of its own length.
 
@@ -61,7 +61,7 @@ def most_probable(
 
 
 def refine(
-    bits: Bits, solve: Solve, start: Optimum, *, separable: bool = False, tolerance: float = 1e-4
+    bits: Bits, solve: Solve, start: Optimum, *, separable: bool = False, tolerance: float = 1e-3
 ) -> Optimum:
     """The same, from any values and the force that goes with them."""
     if not bits.bounded:
@@ -85,31 +85,31 @@ def _descend(
     bits: Bits, solve: Solve, start: Optimum, softness: float, separable: bool, tolerance: float
 ) -> Optimum:
     values, force = start.values, start.force
-    axis = 0 if separable else None
     slope, weight = bits.derivatives(values, softness)
     for _ in range(_MOST_STEPS):
         residual = -slope - force
         more_force, shift = solve(weight, residual)
-        if np.abs(shift / bits.noise.sd).max(initial=0) < tolerance:
-            values, force = values + shift, force + more_force
-            break
-        # The cost is convex along the step, so its slope there is all that a line search needs.
-        allowed = (residual * shift).sum(axis) * (1e-2 if softness else 0.25)
-        length: Floats | float = 1.0
-        short: Floats | float = 0.0
-        long: Floats | float = 1.0
         moved, pushed = values + shift, force + more_force
-        for _ in range(_MOST_STEPS):
-            slope, weight = bits.derivatives(moved, softness)
-            rate = ((pushed + slope) * shift).sum(axis)
-            overshot = rate > np.abs(allowed) + 1e-20
-            if isinstance(length, float) and not overshot.any():
-                break
-            undershot = (rate < -20 * np.abs(allowed)) & (length < 1)
-            if not (overshot | undershot).any():
-                break
-            short, long = np.where(undershot, length, short), np.where(overshot, length, long)
-            length = np.where(overshot | undershot, (short + long) / 2, length)
-            moved, pushed = values + length * shift, force + length * more_force
+        if np.abs(shift / bits.noise.sd).max() < tolerance:
+            return Optimum(moved, pushed, Pseudo(weight, pushed + weight * moved))
+        slope, weight = bits.derivatives(moved, softness)
+        # The cost is convex along the step, so its rate of change there is all that a line search needs.
+        rate = _along(pushed + slope, shift, separable)
+        allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
+        if np.count_nonzero(rate > allowed):
+            length, short, long = np.ones_like(rate), np.zeros_like(rate), np.ones_like(rate)
+            for _ in range(_MOST_STEPS):
+                overshot, undershot = rate > allowed, (rate < -(20 if softness else 2) * allowed) & (length < 1)
+                if not (overshot | undershot).any():
+                    break
+                short, long = np.where(undershot, length, short), np.where(overshot, length, long)
+                length = np.where(overshot | undershot, (short + long) / 2, length)
+                moved, pushed = values + length * shift, force + length * more_force
+                slope, weight = bits.derivatives(moved, softness)
+                rate = _along(pushed + slope, shift, separable)
         values, force = moved, pushed
     return Optimum(values, force, Pseudo(weight, force + weight * values))
+
+
+def _along(gradient: Floats, step: Floats, separable: bool) -> Floats:
+    return np.vecdot(gradient.T, step.T) if separable else np.vdot(gradient, step)

@@ -52,7 +52,10 @@ class Transport:
         for fixed, _ in self._values:
             self.is_free[fixed] = False
         self.free = np.flatnonzero(self.is_free)
-        self._free_mass = self.mass[self.free][:, self.free]
+        self._free_rows = self.mass[self.free]
+        self._free_mass = self._free_rows[:, self.free]
+        self._unchanging = all(series.is_constant for series in site.drivers)
+        self._forcing = lru_cache(maxsize=2)(self._force)
         self._system = lru_cache(maxsize=3 if nodes > 20_000 else site.horizon + 3)(self._factorise)
 
     def start(self, value: float | Floats, time: float) -> Floats:
@@ -64,16 +67,13 @@ class Transport:
 
     def step(self, field: Floats, time: float, duration: float, load: Floats | None = None) -> Floats:
         """The field at `time`, from the one `duration` before. `load` adds source rates by node."""
-        stepped = self.start(0.0, time)
-        system, factor = self._system(duration, self.wind(time))
-        right = self.mass @ field
-        if self._values:
-            right -= system @ stepped
-        if self._fluxes or self._site.drivers.sources:
-            right += duration * self._load(time)
+        _, factor = self._system(duration, self.wind(time))
+        held, push = self._forcing(duration, 0.0 if self._unchanging else time)
+        right = self._free_rows @ field + push
         if load is not None:
-            right += duration * load
-        stepped[self.free] = factor.solve(right[self.free])
+            right += duration * load[self.free]
+        stepped = held.copy()
+        stepped[self.free] = factor.solve(right)
         return stepped
 
     def coast(self, field: Floats, time: float, steps: int) -> Floats:
@@ -114,9 +114,9 @@ class Transport:
         # The pattern is symmetric and the diagonal strong: this ordering halves the fill.
         return system, splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
 
-    def _load(self, time: float) -> Floats:
-        rates = np.array([series(time)[0] for series in self._site.drivers.sources])
-        load: Floats = self._site.source_weights.T @ rates
-        for lengths, series in self._fluxes:
-            load = load + lengths * series(time)
-        return load
+    def _force(self, duration: float, time: float) -> tuple[Floats, Floats]:
+        """The boundary values by node, and what they, the sources and the fluxes add to a step's right side."""
+        held, (system, _) = self.start(0.0, time), self._system(duration, self.wind(time))
+        load = self._site.source_weights.T @ np.array([rate(time)[0] for rate in self._site.drivers.sources])
+        load = sum((lengths * flux(time) for lengths, flux in self._fluxes), load)
+        return held, (duration * load - system @ held)[self.free]

@@ -1,5 +1,6 @@
 """What drives the field from outside: wind, sources and boundary conditions, constant or in time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +35,9 @@ class Drivers:
     boundaries: tuple[Series, ...]
     """The value or flux of each [[boundary]]."""
     sources: tuple[Series, ...]
+
+    def __iter__(self) -> Iterator[Series]:
+        return filter(None, [self.wind, *self.boundaries, *self.sources])
 
 
 def read_drivers(settings: Settings, folder: Path) -> Drivers:

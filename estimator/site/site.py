@@ -68,10 +68,9 @@ class Site:
         # Defaults are left out so that a key added by a later release changes no digest.
         settings = self.settings.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
         digest = hashlib.sha256(settings.encode())
-        drivers = filter(None, [self.drivers.wind, *self.drivers.boundaries, *self.drivers.sources])
         for part in (
             *(getattr(self.sensors, field.name) for field in fields(self.sensors) if field.name != "notices"),
-            *(array for series in drivers for array in (series.times, series.values)),
+            *(array for series in self.drivers for array in (series.times, series.values)),
             self.mesh.triangles.astype(np.int64),
             np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),
         ):

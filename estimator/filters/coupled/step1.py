@@ -34,11 +34,10 @@ def from_derivatives(mean: Floats, variance: Floats, slope: Floats, curvature: F
 
 def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: Floats) -> Pseudo:
     """The pseudo-measurement that gives the most probable value: the local MH-MAP problem."""
-    bits = replace(bits, noise=replace(bits.noise, sd=np.sqrt(bits.noise.sd**2 + detail)))
-    variance = np.maximum(variance, _LEAST_VARIANCE * bits.noise.sd**2)
-    row = (None, slice(None))
-    flat = bits[np.ones(mean.shape, bool)][row]
-    prior_variance = variance.reshape(1, -1)
+    each = bits[np.ones(mean.shape, bool)]
+    noise = replace(each.noise, sd=np.sqrt(each.noise.sd**2 + detail.ravel()))
+    flat = Bits(each.sign[None], each.threshold[None], noise)
+    prior_variance = np.maximum(variance.reshape(1, -1), _LEAST_VARIANCE * noise.sd**2)
 
     def solve(weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
         force = residual / (1 + weight * prior_variance)

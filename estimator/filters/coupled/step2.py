@@ -17,10 +17,13 @@ from estimator.filters.gaussian.chain import Chain
 from estimator.filters.gaussian.state_space import StateSpace, information
 from estimator.filters.newton import Pseudo
 
+_BLOCK = 500
+"""Rows at a time, so that they stay in the cache."""
+
 
 class Smoother(Protocol):
     def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
-        """The smoothed mean at every bit. It writes their variances too, at least for the stale steps."""
+        """The smoothed mean at every bit. It writes the variances that matter too, at least for the stale steps."""
 
     def newest(self) -> tuple[Floats, Floats]:
         """The modes' mean and covariance at the newest step."""
@@ -139,7 +142,11 @@ class _InModes:
         wanted = range(length - 1, int(stale.argmax()) - 1, -1) if stale.any() else ()
         for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
             if stale[row]:
-                variance[row] = np.einsum("ij,ij->i", self._outputs @ covariance, self._outputs)
+                # A saturated bit keeps its older, larger variance: if it is idle under that, it is under this.
+                (bits,) = ((pseudo.weight[row] > 0) | (variance[row] == 0)).nonzero()
+                for block in np.array_split(bits, 1 + len(bits) // _BLOCK):
+                    outputs = self._outputs[block]
+                    variance[row, block] = np.vecdot(outputs @ covariance, outputs)
         mean = np.zeros(variance.shape)
         mean[:length] = self._means @ self._outputs.T
         return mean

@@ -10,21 +10,29 @@ from estimator.filters.filter import Estimate, Window
 from estimator.filters.weights import site_weights
 from estimator.site.site import Site
 
+_USELESS_SD = 30
+"""In spreads. A vaguer local estimate is left out of step 2, which keeps its system small."""
+
 
 class Fast:
     def __init__(self, site: Site) -> None:
         weights = site_weights(site)
         self._pseudo_weight = weights.pseudo
+        self._useless_variance = (_USELESS_SD * site.scales.spread) ** 2
         self._field = FieldWindow(site, weights)
         order = site.settings.estimator.order
         self._local = LocalFilters(len(site.sensors), site.horizon, order, weights)
 
     def update(self, window: Window) -> Estimate:
         bits, local = window.bits, self._local.update(window)
-        weight = 1 / self._local.variance(window) if self._pseudo_weight == "auto" else self._pseudo_weight
+        weight = self._automatic_weight(window) if self._pseudo_weight == "auto" else self._pseudo_weight
         # Where a bit is missing the local filter only repeats itself, and that is no measurement.
         deviation = update_field(self._field, window, local.values, weight * np.abs(bits.sign))
         return Estimate(deviation)
+
+    def _automatic_weight(self, window: Window) -> Floats:
+        variance = self._local.variance(window)
+        return np.asarray((variance < self._useless_variance) / variance)
 
     def oldest(self) -> Floats:
         return self._field.oldest()

@@ -6,6 +6,9 @@ from scipy.special import erfcx, log_ndtr
 from estimator.arrays import Flags, Floats
 from estimator.filters.noise.family import Family
 
+_CERTAIN = 20.0
+"""A margin past which nothing changes, but numbers underflow."""
+
 
 class Normal(Family):
     corners = (-6.0, 6.0)
@@ -24,6 +27,8 @@ class Normal(Family):
     def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
         variance = 1 + sd * sd
         scale = np.sqrt(variance)
-        margin = margin / scale
+        margin = np.minimum(margin / scale, _CERTAIN)
         slope, curvature = self.derivatives(margin, above, 0.0)
-        return self.cost(margin, above), slope / scale, np.minimum(curvature, 1) / variance
+        # The slope is −φ/Φ, so Φ need not be taken again.
+        cost = margin * margin / 2 + np.log(slope * -((2 * np.pi) ** 0.5))
+        return cost, slope / scale, np.minimum(curvature, 1) / variance
