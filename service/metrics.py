@@ -4,7 +4,7 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from estimator.arrays import Ints
-from service.live.admission import Verdict
+from service.ingest.admission import Verdict
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)

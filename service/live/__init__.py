@@ -1,1 +1,1 @@
-"""One site at work. A reading passes intake, admission, the log, the runner and the board, in that order."""
+"""From the log to the viewers: `runner` follows it, `estimation` makes snapshots, `board` shows them."""

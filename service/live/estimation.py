@@ -10,7 +10,7 @@ from estimator.arrays import State, nest, unnest
 from estimator.site.site import Site
 from estimator.tracking.snapshot import Snapshot
 from estimator.tracking.tracker import Tracker
-from service.live.entry import Entry
+from service.ingest.entry import Entry
 from service.store.base import NEVER, Record
 
 

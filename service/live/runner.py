@@ -15,9 +15,9 @@ from estimator.arrays import Floats
 from estimator.site.site import Site
 from estimator.tracking.snapshot import Snapshot
 from service.errors import Unavailable
+from service.ingest.journal import position_before
 from service.live.board import Board, Publication
 from service.live.estimation import Estimation
-from service.live.journal import position_before
 from service.live.progress import CHECKPOINT
 from service.live.publisher import Publisher
 from service.metrics import SiteMetrics

@@ -11,10 +11,10 @@ from estimator.arrays import Ints
 from estimator.errors import InputError
 from estimator.site.site import Site
 from service.errors import Unavailable
-from service.live.admission import REASONS, Verdict, grace
+from service.ingest.admission import REASONS, Verdict, grace
+from service.ingest.intake import Batch, Intake
 from service.live.board import Board
 from service.live.history import History
-from service.live.intake import Batch, Intake
 from service.live.progress import Progress, refresh
 from service.live.publisher import Publisher
 from service.live.runner import Runner, Truth, rung

@@ -1,4 +1,4 @@
-"""The interface that both stores offer. They hold bytes; `service.live` gives those a meaning."""
+"""The interface that both stores offer. They hold bytes; their users give those a meaning."""
 
 from asyncio import Event
 from collections.abc import Mapping, Sequence

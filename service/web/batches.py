@@ -18,7 +18,7 @@ from estimator.site.site import Site
 from estimator.tables import parse_bit, parse_time, read_log
 from estimator.wording import shown
 from service.errors import TooLarge
-from service.live.intake import Batch, Row
+from service.ingest.intake import Batch, Row
 from service.live.site import LiveSite, Receipt
 
 _KEYS = ("sensor", "value", "time", "threshold")

@@ -10,8 +10,8 @@ from estimator import frames
 from estimator.errors import InputError
 from estimator.readings import Readings
 from estimator.site.site import load_site
-from service.live.admission import Group, Verdict, admit
-from service.live.entry import Entry
+from service.ingest.admission import Group, Verdict, admit
+from service.ingest.entry import Entry
 from service.store.base import NEVER
 from service.store.packing import pack, unpack
 from service.web.batches import from_frame, from_json

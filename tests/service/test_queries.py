@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy.stats import norm
 from websockets.exceptions import InvalidStatus
@@ -192,3 +194,31 @@ def test_other_kinds_of_site(tmp_path):
             get(api, "/field")["mean"]
         )
         assert service.root.get("/metrics").is_success
+
+
+def test_no_query_is_a_server_error(local_room):
+    run_steps(local_room.api, range(2))
+    edges = [
+        "0001-01-01T00:00+23:00",
+        "9999-12-31T23:59:59-23:00",
+        "1e400",
+        "-1e18",
+        "1e-400",
+        "9" * 400,
+        "٣",
+        "\0",
+    ]
+    values = st.sampled_from([*edges, "1", "s0", "", at(1)]) | st.floats() | st.text(max_size=20)
+    names = st.sampled_from(["time", "ahead", "x", "y", "level", "from", "to", "sensor", "limit"])
+    routes = ["/field", "/point", "/exceedance", "/series", "/readings", "/mesh", "/sensors", "/field.csv"]
+
+    @given(st.dictionaries(names, values, max_size=3))
+    def check(query):
+        for route in routes:
+            assert local_room.api.get(route, params=query).status_code < 500
+            assert local_room.api.get(route, params={"x": 1, "y": 1, "level": 1} | query).status_code < 500
+
+    check()
+    for edge in edges:
+        assert local_room.api.get("/series", params={"sensor": "s0", "from": edge}).status_code < 500
+        assert post(local_room.api, reading(0, time=edge))["accepted"] == 0

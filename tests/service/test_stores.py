@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 import pytest
 
+from estimator.errors import InputError
 from service.cluster.link import connect
 from service.cluster.store import NatsStore
 from service.store.base import NEVER, Conflict, Deposed, Record
@@ -156,5 +157,18 @@ def test_a_call_to_nats_can_always_be_cancelled(nats):
                 task.cancel()
                 await asyncio.wait([task], timeout=10)
                 assert task.cancelled()
+
+    asyncio.run(check())
+
+
+def test_jetstream_from_a_newer_version_is_refused_without_showing_the_password(nats):
+    async def check():
+        async with connect(nats.url.replace("//", "//me:secret@")) as link:
+            await NatsStore(link).site("room")
+            [config] = [info.config for info in await link.js.streams_info() if "_log-" in info.config.name]
+            await link.js.update_stream(config, metadata={"isobit_format": "2"})
+            with pytest.raises(InputError, match="newer isobit") as refusal:
+                await NatsStore(link).site("room")
+            assert "secret" not in str(refusal.value)
 
     asyncio.run(check())

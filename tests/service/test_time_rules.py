@@ -6,8 +6,8 @@ import pytest
 from estimator.readings import Readings
 from estimator.site.site import load_site
 from estimator.tracking.replay import replay
-from service.live.admission import Group, Verdict, admit
-from service.live.entry import Entry
+from service.ingest.admission import Group, Verdict, admit
+from service.ingest.entry import Entry
 from service.live.estimation import Estimation
 from service.store.base import NEVER
 from service.store.packing import pack, unpack

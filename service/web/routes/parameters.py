@@ -20,7 +20,7 @@ from estimator.times import parse_duration
 from estimator.wording import shown
 from service import limits
 from service.errors import NotFound, TooLarge, Unavailable
-from service.live.admission import TIME_RANGE
+from service.ingest.admission import TIME_RANGE
 from service.live.board import Publication
 from service.live.history import Revision
 from service.live.site import LiveSite

@@ -15,7 +15,7 @@ from estimator.tracking.snapshot import STATUSES
 from estimator.wording import shown
 from service import limits
 from service.errors import NotFound
-from service.live.journal import export
+from service.ingest.journal import export
 from service.web import models, wire
 from service.web.routes.estimates import attachment
 from service.web.routes.parameters import SITE, Live, Place, Span

@@ -11,7 +11,7 @@ from estimator.errors import InputError
 from estimator.times import iso
 from service import limits
 from service.errors import Unavailable
-from service.live.intake import Ticket
+from service.ingest.intake import Ticket
 from service.live.site import LiveSite, Receipt
 from service.web import batches, wire
 from service.web.batches import Parsed

@@ -14,8 +14,8 @@ from estimator.arrays import Ints
 from estimator.readings import Readings
 from estimator.site.site import Site
 from service.errors import Unavailable
-from service.live.admission import Group, Verdict, admit
-from service.live.journal import were_used
+from service.ingest.admission import Group, Verdict, admit
+from service.ingest.journal import were_used
 from service.metrics import SiteMetrics
 from service.options import Clock
 from service.store.base import NEVER, Conflict, Record, SiteStore

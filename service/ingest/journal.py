@@ -13,8 +13,8 @@ from estimator.readings import Readings
 from estimator.site.site import Site
 from service import limits
 from service.errors import TooLarge
-from service.live.admission import grace, leeway
-from service.live.entry import Entry
+from service.ingest.admission import grace, leeway
+from service.ingest.entry import Entry
 from service.store.base import Record, SiteStore
 
 

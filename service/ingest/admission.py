@@ -13,7 +13,7 @@ from estimator.arrays import Flags, Ints
 from estimator.readings import MISSING, Readings
 from estimator.site.site import Site
 from estimator.tracking.tracker import LONG_GAP
-from service.live.entry import Entry
+from service.ingest.entry import Entry
 from service.options import Clock
 from service.store.base import NEVER
 
