@@ -21,7 +21,7 @@ from sensor_sim import l_shape
 from sensor_sim.world.network import Network
 from sensor_sim.world.truth import Truth
 
-_SANE = 50.0
+SANE = 50.0
 """°C. Above this a thermometer is broken, and is no truth to score against."""
 
 
@@ -110,7 +110,7 @@ def split(
     stations = read_points(folder / "stations.csv", original.site.settings)
     span = range(original.first + start, original.first + start + (steps or len(original.truth)))
     values = _during(_values(folder / "analogue.csv.gz", stations.ids, original.site), span)
-    sane = np.where(values < _SANE, values, np.nan)
+    sane = np.where(values < SANE, values, np.nan)
     order = np.random.default_rng(seed).permutation(len(stations))
     checked, sensing = np.split(order, [round(held_out * len(order))])
     thresholds = np.linspace(*np.nanpercentile(sane, [2, 98]), len(sensing))
@@ -125,10 +125,31 @@ def split(
     site = build_site(settings, folder, sensors)
     inside = site.mesh.locate(site.domain.projection.to_xy(stations.coordinates[checked]))[1]
     points = Points(tuple(ids[checked[inside]]), stations.coordinates[checked[inside]], stations.geographic)
-    analogue = values[:, sensing]
+    return _thresholded(site, points, span, sane[:, checked[inside]], values[:, sensing])
+
+
+def later(folder: Path, since: str) -> Case:
+    """The folder's own sensors and thresholds, from this time to the end of its analogue values."""
+    case, path = given(folder), folder / "analogue.csv.gz"
+    sensed, checked = (_values(path, ids, case.site) for ids in (case.site.sensors.ids, case.points.ids))
+    span = range(case.site.steps.latest(parse_time(since, "UTC")), sensed[0].max() + 1)
+    truth = _during(checked, span)
+    return _thresholded(
+        case.site, case.points, span, np.where(truth < SANE, truth, np.nan), _during(sensed, span)
+    )
+
+
+def _thresholded(site: Site, points: Points, span: range, truth: Floats, analogue: Floats) -> Case:
     row, sensor = np.isfinite(analogue).nonzero()
-    readings = Readings.of(sensor, (span.start + row) * settings.step, (analogue >= thresholds)[row, sensor])
-    return Case(site, readings, points, span.start, sane[:, checked[inside]], analogue)
+    bits = (analogue >= site.sensors.threshold)[row, sensor]
+    return Case(
+        site,
+        Readings.of(sensor, (span.start + row) * site.settings.step, bits),
+        points,
+        span.start,
+        truth,
+        analogue,
+    )
 
 
 def simulated(scenario: str, seed: int, count: int = 20) -> Case:

@@ -99,7 +99,10 @@ def _descend(
         if np.count_nonzero(rate > allowed):
             length, short, long = np.ones_like(rate), np.zeros_like(rate), np.ones_like(rate)
             for _ in range(_MOST_STEPS):
-                overshot, undershot = rate > allowed, (rate < -(20 if softness else 2) * allowed) & (length < 1)
+                overshot, undershot = (
+                    rate > allowed,
+                    (rate < -(20 if softness else 2) * allowed) & (length < 1),
+                )
                 if not (overshot | undershot).any():
                     break
                 short, long = np.where(undershot, length, short), np.where(overshot, length, long)

@@ -30,7 +30,7 @@ _FORMAT = 1
 
 
 class Tracker:
-    def __init__(self, site: Site, first_guess: Floats | None = None) -> None:
+    def __init__(self, site: Site, first_guess: Floats | None = None, method: Filter | None = None) -> None:
         self.site = site
         self.closed: int | None = None
         self._first = 0
@@ -38,7 +38,7 @@ class Tracker:
         self._heard = False
         self._pending, self._recent = Pending(site.steps), Recent(site)
         self._baseline = Baseline(site, first_guess)
-        self._filter = METHODS[site.settings.estimator.method](site)
+        self._filter = method or METHODS[site.settings.estimator.method](site)
         self._place = np.unique(site.domain.sensor_xy, axis=0, return_inverse=True)[1].ravel()
         self._untouched = self._filter.state()
         self._leak = LeakFinder(site) if site.settings.field.unknown_source else None

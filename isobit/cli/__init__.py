@@ -10,6 +10,7 @@ from isobit.cli.check import check
 from isobit.cli.demo import demo
 from isobit.cli.estimate import estimate
 from isobit.cli.feed import feed
+from isobit.cli.fit import fit
 from isobit.cli.migrate import migrate
 from isobit.cli.place import place
 from isobit.cli.serve import serve
@@ -29,6 +30,7 @@ app.command()(serve)
 app.command()(simulate)
 app.command()(feed)
 app.command()(estimate)
+app.command()(fit)
 app.command()(place)
 app.command()(study)
 app.command()(migrate)

@@ -6,7 +6,7 @@ import pytest
 from estimator.filters.coupled import step2
 from estimator.filters.coupled.coarseness import Coarseness
 from estimator.filters.coupled.model import ModalModel
-from estimator.filters.coupled.pacing import PaceBank
+from estimator.filters.coupled.pacing import Pacing
 from estimator.filters.newton import Pseudo
 from estimator.filters.noise import FAMILIES
 from estimator.physics.transport import Transport
@@ -22,7 +22,7 @@ PACE = 6
 def plain_model(monkeypatch):
     """One process noise, and one noise for every bit."""
     monkeypatch.setattr(Coarseness, "variance", lambda self, window: 0)
-    monkeypatch.setattr(PaceBank, "pace", PACE)
+    monkeypatch.setattr(Pacing, "pace", PACE)
 
 
 @pytest.fixture(params=["measurements", "modes"])

@@ -8,7 +8,7 @@ from estimator.filters.coupled.agreement import AGREEMENTS
 from estimator.filters.coupled.coarseness import Coarseness
 from estimator.filters.coupled.faults import FaultWatch
 from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.coupled.pacing import PaceBank
+from estimator.filters.coupled.pacing import Pacing
 from estimator.filters.coupled.step1 import cavity, impossible
 from estimator.filters.coupled.step2 import FieldUpdate
 from estimator.filters.filter import Estimate, Window
@@ -22,7 +22,7 @@ class Coupled:
         self._agreement = AGREEMENTS[site.settings.estimator.local_fit]
         self._detail, self._coarseness = site.scales.detail_sd**2, Coarseness(site)
         self._field = FieldUpdate(self._model, site.horizon + 1)
-        self._bank = PaceBank(self._model)
+        self._pacing = Pacing(self._model)
         self._watch, self._watching = FaultWatch(site.domain.sensor_xy), site.settings.estimator.detect_faults
         self._arrival, self._pace = self._model.prior, self._model.usual_pace
         self._oldest = self._arrival.mean
@@ -44,9 +44,9 @@ class Coupled:
 
         step = window.start + window.newest
         if window.slid or window.newest:
-            self._bank.predict(step)
-        self._bank.update(_row(trusted, fresh, news), blur[news])
-        self._pace = self._bank.pace
+            self._pacing.bank.predict(step)
+        self._pacing.update(_row(trusted, fresh, news), blur[news])
+        self._pace = self._pacing.pace
 
         unresolved = self._model.unresolved(self._arrival.unresolved, self._pace, window.newest)
         detail, pseudo = unresolved + blur, Pseudo(weight, weighted)
@@ -74,16 +74,16 @@ class Coupled:
     def skip(self, start: int, steps: int) -> None:
         self._rows[:] = 0
         self._arrival = self._model.predict(self._arrival, self._pace, start + 1, steps)
-        self._bank.skip(start + len(self._rows[0]), steps)
+        self._pacing.bank.skip(start + len(self._rows[0]), steps)
 
     def state(self) -> State:
         own = {"arrival": self._arrival.packed(self._pace), "rows": self._rows.copy(), "oldest": self._oldest}
-        return own | nest("bank", self._bank.state()) | nest("watch", self._watch.state())
+        return own | nest("pacing", self._pacing.state()) | nest("watch", self._watch.state())
 
     def restore(self, state: State) -> None:
         self._arrival, self._pace = Belief.unpacked(state["arrival"])
         self._rows, self._oldest = state["rows"].copy(), state["oldest"]
-        self._bank.restore(unnest("bank", state))
+        self._pacing.restore(unnest("pacing", state))
         self._watch.restore(unnest("watch", state))
 
     def _slide(self, start: int) -> None:

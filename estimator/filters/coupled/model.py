@@ -19,7 +19,7 @@ _TEMPOS = ((1 / 1024, 1 / 64), (1 / 128, 1 / 8), (1 / 16, 1 / 2), (1 / 3, 1), (1
 
 The pattern slows less than the level. A sensor's lasting quirks make it look steadier than it is.
 """
-_QUIRK_PERSISTENCE = 2.7
+QUIRK_PERSISTENCE = 2.7
 """Detail lasts, but each bit is weighed as if it were fresh. The sd makes up for that with this multiple of it."""
 _PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.995
 
@@ -89,7 +89,7 @@ class ModalModel:
     def sd(self, belief: Belief) -> Floats:
         """By node, with all that the modes cannot hold."""
         beyond = (
-            belief.unresolved + _QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
+            belief.unresolved + QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
         ) * self.transport.is_free
         return np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond)
 

@@ -1,0 +1,187 @@
+"""Accuracy against baselines and targets: `python -m benchmarks.accuracy FOLDER [PART...]`.
+
+FOLDER is one case, or a folder of cases. A case holds site.toml, readings.csv, checkpoints.csv and
+truth.csv; a real one also stations.csv and analogue.csv.gz.
+"""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import baselines, cases, leak, placement
+from benchmarks.report import show
+from estimator.insight.fit.search import fit
+from estimator.insight.forecast import forecast
+from estimator.threads import blas_threads
+from estimator.tracking.snapshot import STATUSES
+
+SHARES = {"nominal": 0.3, "slow": 0.3, "leak": 0.8}
+"""Of the no-sensor error."""
+SEEDS = range(100, 120)
+
+
+def against_kriging(name, case):
+    (error, held), probit = case.score(case.run()), case.rmse(baselines.probit_kriging(case))
+    others = f"probit kriging {probit:.2f}, vote {case.rmse(baselines.vote(case)):.2f}"
+    measured = f"RMSE {error:.2f} ({others}); {held:.0%} in the 90% interval"
+    return name, measured, "below probit kriging; 80 to 97%", error < probit and 0.8 <= held <= 0.97
+
+
+def given(folder):
+    case = cases.given(folder)
+    if cases.is_real(folder):
+        yield against_kriging(folder.name, case)
+        return
+    (error, held), alone = case.score(case.run()), case.rmse(baselines.no_sensors(case))
+    share = SHARES.get(folder.name.split("_")[-1], 1)
+    measured = (
+        f"RMSE {error:.2f}: {error / alone:.2f} of no sensors ({alone:.2f}); {held:.0%} in the interval"
+    )
+    yield folder.name, measured, share, error <= share * alone
+
+
+def splits(folder):
+    for seed in (11, 12, 13):
+        yield against_kriging(f"{folder.name}, split {seed}", cases.split(folder, seed))
+
+
+def seeds():
+    for scenario, share in SHARES.items():
+        runs = [cases.simulated(scenario, seed) for seed in SEEDS]
+        errors, held = np.transpose([case.score(case.run()) for case in runs])
+        ratios = errors / runs[0].rmse(baselines.no_sensors(runs[0]))
+        measured = f"median {np.median(ratios):.2f} of no sensors, worst {ratios.max():.2f}; {held.mean():.0%} in the interval"
+        yield f"L-shape, {scenario}, {len(runs)} fresh seeds", measured, share, np.median(ratios) <= share
+
+
+def steering(folder):
+    case = cases.given(folder)
+    error, analogue = case.score(case.steered())[0], case.rmse(baselines.analogue_kriging(case))
+    measured = f"RMSE {error:.2f}: {error / analogue:.2f}× analogue kriging ({analogue:.2f})"
+    yield f"{folder.name}, steered", measured, "1.35×", error <= 1.35 * analogue
+
+
+def watched(case):
+    """The RMSE, and by step and sensor whether it was suspect."""
+    snapshots = list(case.run())
+    return case.score(snapshots)[0], np.array([s.status == STATUSES.index("suspect") for s in snapshots])
+
+
+def faults(folder):
+    case = cases.given(folder)
+    (clean, alarms), unwatched = watched(case), watched(case.changed(estimator={"detect_faults": False}))[0]
+    measured = f"{alarms.any(axis=0).sum()} suspects; RMSE {clean / unwatched:.3f}× that with no watch"
+    yield f"{folder.name}, clean", measured, "no worse", clean <= 1.001 * unwatched
+    if folder.name == "molene":
+        yield stuck_sensors(case, clean)
+    if folder.name == "intel_lab":
+        yield dying_motes(cases.later(folder, "2004-03-15T00:00:00Z"))
+
+
+def stuck_sensors(case, clean, draws=10):
+    """A tenth of the sensors always send the bit that they should send least."""
+    count, rare = len(case.site.sensors), np.nanmean(case.bits(), axis=0) < 0.5
+    missed, false, errors = 0, [], []
+    for seed in range(draws):
+        stuck = np.random.default_rng([seed, 1]).permutation(count) < round(count / 10)
+        value = np.where(stuck[case.readings.sensor], rare[case.readings.sensor], case.readings.value)
+        error, suspect = watched(replace(case, readings=replace(case.readings, value=value.astype(np.int8))))
+        missed += (stuck & ~suspect.any(axis=0)).sum()
+        false.append((~stuck & suspect.any(axis=0)).sum())
+        errors.append(error / clean - 1)
+    total = draws * stuck.sum()
+    measured = f"{total - missed} of {total} found; at worst {max(false)} false alarms and {max(errors):.0%} more error"
+    met = not missed and max(false) <= 1 and max(errors) <= 0.15
+    return f"molene, a tenth stuck, {draws} draws", measured, "all; 1; 15%", met
+
+
+def dying_motes(case):
+    """A hot mote contradicts the field while its threshold is 2 °C above the sane motes' median."""
+    suspect = watched(case)[1]
+    values = case.analogue[len(case.analogue) - len(suspect) :]
+    sane = np.ma.median(np.ma.masked_where(~(values < cases.SANE), values), axis=1).filled(np.nan)
+    wrong = (values > cases.SANE) & (case.site.sensors.threshold > sane[:, None] + 2)
+    lasting = wrong.sum(axis=0) >= 18
+    found, healthy = (wrong & suspect).any(axis=0)[lasting], ~(values > cases.SANE).any(axis=0)
+    measured = (
+        f"{found.sum()} of {lasting.sum()} that do so for 3 h are flagged, over {suspect[wrong].mean():.0%} of those steps; "
+        f"healthy motes are suspect {suspect[:, healthy].mean():.1%} of the time"
+    )
+    return "intel_lab from 15 March, hot motes that contradict the field", measured, "all", found.all()
+
+
+def forecasts(ahead=10):
+    errors, held, inside = [], [], []
+    for case in (cases.simulated("nominal", seed) for seed in SEEDS[:10]):
+        weights = case.site.domain.snap(case.points)[0]
+        for now in list(case.run())[15:-ahead:5]:
+            then, truth = forecast(case.site, now, ahead), case.truth[now.step + ahead]
+            errors.append(weights @ then.mean - truth)
+            held.append(weights @ now.mean - truth)
+            inside.append(np.abs(errors[-1]) <= 1.645 * (weights @ then.sd))
+    error, holding = np.sqrt(np.mean(np.square([errors, held]), axis=(1, 2)))
+    measured = f"RMSE {error:.2f} (holding {holding:.2f}); {np.mean(inside):.0%} in the interval"
+    yield (
+        f"Forecast {ahead} steps ahead, nominal",
+        measured,
+        "below holding; over 80%",
+        error < holding and np.mean(inside) > 0.8,
+    )
+
+
+def fitted_diffusivity():
+    for guess in (0.01, 0.037):
+        runs = (cases.simulated("slow", seed).changed(field={"diffusivity": guess}) for seed in SEEDS[:7])
+        found = np.array([fit(case.site, case.readings, lambda *_: None)[0].after for case in runs])
+        error = np.median(np.abs(found / 0.005 - 1))
+        measured = f"median error {error:.0%}; from {found.min():.4f} to {found.max():.4f}"
+        yield f"`fit` finds a diffusivity of 0.005 from {guess}, 7 seeds", measured, "20%", error <= 0.2
+
+
+def fitted(folder):
+    case = after = cases.given(folder)
+    for finding in fit(case.site, case.readings, lambda *_: None):
+        after = after.changed(**{finding.section: {finding.key: finding.after}})
+    (error, held), before = after.score(after.run()), case.score(case.run())[0]
+    measured = f"RMSE {error / before - 1:+.1%}; {held:.0%} in the interval"
+    yield f"{folder.name} after `fit`", measured, "+3%", error <= 1.03 * before
+
+
+def run_job(job):
+    with blas_threads():
+        return list(job[0](*job[1:]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", help="default: all")
+    given_args = parser.parse_args()
+    folders = [path.parent for path in sorted(given_args.folder.rglob("truth.csv"))]
+    if not folders:
+        parser.error(f"no case with a truth.csv under {given_args.folder}")
+    real = [folder for folder in folders if cases.is_real(folder)]
+    parts = {
+        "cases": [(given, folder) for folder in folders],
+        "seeds": [(seeds,)],
+        "splits": [(splits, folder) for folder in real],
+        "steering": [(steering, folder) for folder in real],
+        "faults": [(faults, folder) for folder in real],
+        "leak": [(leak.rows,)],
+        "forecast": [(forecasts,)],
+        "placement": [(placement.rows,)],
+        "fit": [(fitted_diffusivity,), *((fitted, folder) for folder in real)],
+    }
+    if not set(given_args.parts) <= set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    jobs = [job for name in given_args.parts or parts for job in parts[name]]
+    with ProcessPoolExecutor() as pool:
+        sys.exit(not show(row for rows in pool.map(run_job, jobs) for row in rows))
+
+
+if __name__ == "__main__":
+    main()

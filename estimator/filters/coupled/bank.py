@@ -1,0 +1,108 @@
+"""Several cheap filters side by side. Each hears a bit once, and has no window."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.arrays import Floats, Ints, State
+from estimator.filters.bits import Bits
+from estimator.filters.coupled.model import Belief, ModalModel
+from estimator.filters.coupled.step1 import cavity, from_derivatives
+from estimator.filters.gaussian.algebra import Diagonal
+from estimator.filters.newton import Pseudo
+
+_MOST_SENSORS = 128
+_SAVED = ("means", "covariances", "unresolved")
+
+
+class Foretold(NamedTuple):
+    """What each filter made of each bit: (filters, sensors)."""
+
+    sensors: Ints
+    cost_alone: Floats
+    """From the earlier steps only."""
+    cost_given_the_rest: Floats
+    mean: Floats
+    """Of the value, from all but this bit, like `variance`."""
+    variance: Floats
+
+
+class FilterBank:
+    def __init__(self, model: ModalModel, paces: Sequence[int]) -> None:
+        self._model, self._paces = model, paces
+        self._factors = np.array([model.paces[pace].factors for pace in paces])
+        self._fading = self._factors[:, :-1, None] * self._factors[:, None, :-1]
+        self._variances = np.array([model.paces[pace].variances for pace in paces])
+        self._means = np.tile(model.prior.mean, (len(paces), 1))
+        self._covariances = np.tile(model.prior.covariance, (len(paces), 1, 1))
+        self._unresolved = np.full(len(paces), model.prior.unresolved)
+
+    def predict(self, step: int) -> None:
+        transition = self._model.transition(0, step)
+        if isinstance(transition, Diagonal):
+            self._means *= self._factors[:, :-1]
+            self._covariances *= self._fading
+        else:
+            matrix = np.asarray(transition)
+            moved = matrix @ self._covariances @ matrix.T
+            self._means, self._covariances = self._means @ matrix.T, (moved + moved.mT) / 2
+        np.einsum("kii->ki", self._covariances)[:] += self._variances[:, :-1]
+        self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
+
+    def update(self, news: Bits, blur: Floats, hears: Floats | None = None) -> Foretold:
+        """Two rounds of steps 1 and 2 on one bit from each sensor, or from an even sample of many sensors.
+
+        `blur` is the variance that the modes cannot hold. `hears` is 0 where a filter is kept from a sensor.
+        """
+        (sensors,) = news.sign.nonzero()
+        sensors = sensors[:: 1 + len(sensors) // (_MOST_SENSORS + 1)]
+        bits, outputs, share = (
+            news[sensors],
+            self._model.outputs[sensors],
+            1 if hears is None else hears[:, sensors],
+        )
+        cross = outputs @ self._covariances
+        covariance, expected = cross @ outputs.T, self._means @ outputs.T
+        variance = np.maximum(covariance.diagonal(axis1=1, axis2=2), 0)
+        detail = self._unresolved[:, None] + blur[sensors]
+
+        alone, slope, curvature = bits.blurred(expected, variance + detail)
+        pseudo = from_derivatives(expected, variance, share * slope, share * curvature)
+        gain, force = _condition(covariance, expected, pseudo)
+        mean = expected + np.vecdot(covariance, force[:, None])
+        mean, variance = cavity(
+            mean, np.maximum(variance - np.vecdot(covariance @ gain, covariance), 0), pseudo
+        )
+
+        given_the_rest, slope, curvature = bits.blurred(mean, variance + detail)
+        gain, force = _condition(
+            covariance, expected, from_derivatives(mean, variance, share * slope, share * curvature)
+        )
+        self._means += (force[:, None] @ cross)[:, 0]
+        self._covariances -= cross.mT @ (gain @ cross)
+        return Foretold(sensors, alone, given_the_rest, mean, variance + detail)
+
+    def skip(self, step: int, steps: int) -> None:
+        for k, pace in enumerate(self._paces):
+            belief = Belief(self._means[k], self._covariances[k], float(self._unresolved[k]))
+            belief = self._model.predict(belief, pace, step, steps)
+            self._means[k], self._covariances[k], self._unresolved[k] = (
+                belief.mean,
+                belief.covariance,
+                belief.unresolved,
+            )
+
+    def state(self) -> State:
+        parts = self._means, self._covariances, self._unresolved
+        return {name: part.copy() for name, part in zip(_SAVED, parts, strict=True)}
+
+    def restore(self, state: State) -> None:
+        self._means, self._covariances, self._unresolved = (state[name].copy() for name in _SAVED)
+
+
+def _condition(covariance: Floats, expected: Floats, pseudo: Pseudo) -> tuple[Floats, Floats]:
+    """(W⁻¹ + K)⁻¹ and the force, for each filter."""
+    inverse = np.linalg.inv(np.eye(expected.shape[1]) + pseudo.weight[..., None] * covariance)
+    gain = inverse * pseudo.weight[:, None]
+    return (gain + gain.mT) / 2, np.vecdot(inverse, (pseudo.weighted - pseudo.weight * expected)[:, None])

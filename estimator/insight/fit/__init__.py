@@ -1,0 +1,1 @@
+"""Learning a site's scales from its bits alone."""

@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from isobit.cli.files import ReadingsFile, SiteFile, open_log, result_file, tell
+
+if TYPE_CHECKING:
+    from estimator.insight.fit.search import Finding
+
+
+def fit(
+    site_file: SiteFile,
+    readings: ReadingsFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The site file to write. Default: SITE's name, with .fitted.toml."),
+    ] = None,
+) -> None:
+    """Learn the diffusivity, noise and correlation scales from a log, and write a site file with them."""
+    import numpy as np
+
+    from estimator.insight.fit import search
+    from estimator.insight.fit.jury import MOST_STEPS
+    from estimator.insight.fit.site_file import fitted_site_file
+    from estimator.threads import blas_threads
+    from isobit.cli.progress import progress_bar
+
+    site, log = open_log(site_file, readings)
+    out = out or site_file.with_suffix(".fitted.toml")
+    if np.ptp(site.steps.containing(log.readings.time)) >= MOST_STEPS:
+        tell([f"only the log's first {MOST_STEPS:,} steps are used"])
+    with result_file(out, site_file, readings, site.folder / site.settings.sensors.file) as file:
+        with blas_threads(), progress_bar("Fitting") as progress:
+            findings = search.fit(site, log.readings, progress)
+        file.write(fitted_site_file(site, findings, out.parent).encode())
+    lines = [*map(_describe, findings), f"Wrote {out}"]
+    if not site.settings.has_physics:
+        lines.insert(
+            0, "diffusivity: not fitted, since the site gives no physics; give a first guess to fit it"
+        )
+    typer.echo("\n".join(lines), err=str(out) == "-")
+
+
+def _describe(finding: "Finding") -> str:
+    kept = finding.after == finding.before
+    outcome = f"kept at {finding.before:.3g}" if kept else f"{finding.after:.3g}, was {finding.before:.3g}"
+    if finding.low and finding.high:
+        return f"{finding.key}: {outcome}; the bits put it between {finding.low:.3g} and {finding.high:.3g}"
+    bound = f", except as above {finding.low:.3g}" if finding.low else ""
+    bound += f", except as below {finding.high:.3g}" if finding.high else ""
+    return f"{finding.key}: {outcome}; the bits cannot pin it down{bound}"
