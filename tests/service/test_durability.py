@@ -1,9 +1,12 @@
 """The store on disk, across kills, edits and a full disk."""
 
+import json
+import shutil
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -144,3 +147,18 @@ def test_retention_drops_the_old_and_changes_no_estimate(tmp_path):
         service.kill()
         run_steps(service.start().api, [60])
         assert_published(service.api, offline(tmp_path / "room.toml", bits(*range(61)))[50:])
+
+
+def test_a_version_1_store_still_opens(tmp_path):
+    """store_v1 was written by the first release, with the answers it gave. It must never be regenerated."""
+    shutil.copytree(Path(__file__).with_name("store_v1"), tmp_path, dirs_exist_ok=True)
+    answers = json.loads((tmp_path / "answers.json").read_text())
+    with stored(tmp_path) as service:
+        api = service.api
+        assert api.get("/readings").text.split() == answers.pop("/readings").split()
+        for route, answer in answers.items():
+            assert api.get(route).json() == json.loads(answer)
+        run_steps(api, [8])
+        [*_, expected] = offline(tmp_path / "room.toml", api.get("/readings").content)
+        assert get(api, "/field")["mean"] == pytest.approx(expected.mean, abs=1e-6)
+        assert "estimating again" not in service.log()

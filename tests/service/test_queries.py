@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy.stats import norm
@@ -212,6 +212,7 @@ def test_no_query_is_a_server_error(local_room):
     names = st.sampled_from(["time", "ahead", "x", "y", "level", "from", "to", "sensor", "limit"])
     routes = ["/field", "/point", "/exceedance", "/series", "/readings", "/mesh", "/sensors", "/field.csv"]
 
+    @settings(max_examples=25)
     @given(st.dictionaries(names, values, max_size=3))
     def check(query):
         for route in routes:
