@@ -8,9 +8,9 @@ const UP = "M0-7.5 7 5H-7Z";
 const DOWN = "M0 7.5 7-5H-7Z";
 const disc = (r) => `M${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0Z`;
 const SIGHT = `${disc(11)}M0-17v10M0 17v-10M-17 0h10M17 0h-10`;
-const haloed = (path, colour) => [
-  [path, "none", INK, 4.5],
-  [path, "none", colour, 2.2],
+const haloed = (path, colour, halo) => [
+  [path, "none", halo, 4.6],
+  [path, "none", colour, 2.3],
 ];
 
 /** Each is a list of strokes: [SVG path, fill, outline colour, outline width]. */
@@ -29,8 +29,8 @@ const MARKERS = {
     [disc(9), PLAN, INK, 1.4],
     ["M-4.5 0h9M0-4.5v9", "none", INK, 2.2],
   ],
-  source: haloed(SIGHT, PLAN),
-  selected: haloed(disc(12), PAPER),
+  source: haloed(SIGHT, "#e5261b", PAPER),
+  selected: haloed(disc(12), PAPER, INK),
   point: [[disc(2.5), PAPER, INK, 1]],
 };
 

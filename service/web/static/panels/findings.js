@@ -45,8 +45,8 @@ export function mountSource() {
     const rate = () => estimate(leak.rate, leak.rate_sd, rateUnit(site.unit));
     byId("source-facts").replaceChildren(
       ...facts([
-        ["Likeliest place", leak.likely && place(leak.at, site.geographic)],
-        ["Rate", leak.likely && rate()],
+        ["Likeliest place", leak.likely ? place(leak.at, site.geographic) : "–"],
+        ["Rate", leak.likely ? rate() : "–"],
       ]),
     );
   });
