@@ -108,7 +108,8 @@ def dying_motes(case):
     lasting = wrong.sum(axis=0) >= 18
     found, healthy = (wrong & suspect).any(axis=0)[lasting], ~(values > cases.SANE).any(axis=0)
     measured = (
-        f"{found.sum()} of {lasting.sum()} that do so for 3 h are flagged, over {suspect[wrong].mean():.0%} of those steps; "
+        f"{found.sum()} of {lasting.sum()} that do so for 3 h are flagged, "
+        f"over {suspect[wrong].mean():.0%} of those steps; "
         f"healthy motes are suspect {suspect[:, healthy].mean():.1%} of the time"
     )
     return "intel_lab from 15 March, hot motes that contradict the field", measured, "all", found.all()

@@ -105,7 +105,7 @@ def is_real(folder: Path) -> bool:
 def split(
     folder: Path, seed: int, *, start: int = 0, steps: int | None = None, held_out: float = 0.25
 ) -> Case:
-    """Other stations as sensors, with thresholds spread evenly over the usual range, from `start` steps in."""
+    """Other stations as sensors, with thresholds spread over the usual range, from `start` steps in."""
     original = given(folder)
     stations = read_points(folder / "stations.csv", original.site.settings)
     span = range(original.first + start, original.first + start + (steps or len(original.truth)))

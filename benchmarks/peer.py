@@ -1,4 +1,4 @@
-"""The peer: `standard`'s problem written in CasADi and solved by IPOPT, warm-started, with set-up not timed."""
+"""The peer: `standard`'s problem in CasADi, solved by IPOPT from a warm start. Set-up is not timed."""
 
 import time
 
@@ -76,7 +76,7 @@ def ipopt_run(case: Case, steps: int, *, sparse: bool) -> tuple[Floats, Floats]:
 
 
 def _log_ndtr(margin: ca.MX) -> ca.MX:
-    """ln Φ. CasADi has only erf, which runs out of digits in the tail: a continued fraction takes over there."""
+    """ln Φ. CasADi's erf runs out of digits in the tail, where a continued fraction takes over."""
     near, far = ca.fmax(margin, -4.5), -ca.fmin(margin, -4.5)
     fraction = far
     for depth in range(12, 0, -1):

@@ -63,7 +63,10 @@ def isolated(**changes):
 
 def large():
     run, richer = (isolated(nodes=100_000, sensors=10_000, modes=modes) for modes in (256, 768))
-    measured = f"{run.step:.2f} s a step (slowest {run.slowest:.2f}), {run.gigabytes:.2f} GB, ready in {run.ready:.1f} s"
+    measured = (
+        f"{run.step:.2f} s a step (slowest {run.slowest:.2f}), "
+        f"{run.gigabytes:.2f} GB, ready in {run.ready:.1f} s"
+    )
     met = run.step <= 1 and run.gigabytes <= 2 and run.ready <= 30
     yield "100,000 nodes, 10,000 sensors, `coupled`", measured, "1 s, 2 GB, 30 s", met
     measured = f"RMSE {richer.rmse:.4f} against {run.rmse:.4f}, at {richer.step:.2f} s a step"

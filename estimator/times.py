@@ -16,7 +16,7 @@ def parse_duration(text: str) -> float:
     """Seconds in text such as "90", "10s", "10min", "1h" or "1d"."""
     match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
     if not match or match[2] not in _UNITS:
-        raise ValueError(f'{text!r} is not a duration: use seconds, or text such as "10s", "10min", "1h", "1d"')
+        raise ValueError(f'{text!r} is not a duration: use seconds, or "10s", "10min", "1h", "1d"')
     return float(match[1]) * _UNITS[match[2]]
 
 

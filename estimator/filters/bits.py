@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import Flags, Floats, Ints
-from estimator.filters.noise import FAMILIES, Family
+from estimator.filters.noise import FAMILIES
+from estimator.filters.noise.family import Family
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -89,7 +90,7 @@ class Bits:
         )
 
     def clashes(self, place: Ints) -> Flags:
-        """Of (steps, sensors): bits that rule each other out, from sensors with the same number in `place`."""
+        """Bits of one step that rule each other out, from sensors with the same number in `place`."""
         low, high = self.allowed()
         floor, ceiling = np.full(low.shape, -np.inf), np.full(low.shape, np.inf)
         np.maximum.at(floor.T, place, low.T)

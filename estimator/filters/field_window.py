@@ -1,4 +1,4 @@
-"""The prior that `standard` and step 2 of `fast` share: the free nodes over a window, with a fixed arrival weight."""
+"""The prior of `standard` and of step 2 of `fast`: the free nodes over a window, with fixed weights."""
 
 from functools import lru_cache
 

@@ -115,4 +115,4 @@ def _descend(
 
 
 def _along(gradient: Floats, step: Floats, separable: bool) -> Floats:
-    return np.vecdot(gradient.T, step.T) if separable else np.vdot(gradient, step)
+    return np.asarray(np.vecdot(gradient.T, step.T) if separable else np.vdot(gradient, step))

@@ -11,7 +11,7 @@ _DERIVED = {
     (True, True): (1.0, 100.0, 3.0),
     (True, False): (0.015, 1.5, 1.0),
 }
-"""By (is `fast`, has physics): Ψ, G and G̃ for a spread of 1 and 100 nodes, from a search on real and simulated cases.
+"""By (is `fast`, has physics): Ψ, G and G̃ for a spread of 1 and 100 nodes, found by search.
 
 Ψ̃ is next to nothing. A local filter whose bit has not turned in its window then reports a huge variance,
 and the automatic Ξ ignores it, where a stiff one would pin the field just past its threshold.
@@ -33,7 +33,7 @@ class Weights:
     pseudo: float | Literal["auto"]
     """Ξ"""
     local_step: float = 1.0
-    """The step in the local model's unit of time. Printed and given weights are per second, the rest per step."""
+    """The step in the local model's unit of time: seconds for printed or given weights, else steps."""
 
 
 def site_weights(site: Site) -> Weights:

@@ -1,1 +1,1 @@
-"""What else the posterior can answer: forecasts, exceedance, leaks, where to put sensors, and its own scales."""
+"""What else the posterior can answer: forecasts, exceedance, leaks, new sensors, and its own scales."""

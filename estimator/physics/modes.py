@@ -72,7 +72,7 @@ def laplacian_modes(elements: Elements, mass: csr_array, is_free: Flags, count: 
     eigenvalues, coefficients = 1 / inverses[::-1] - shift, (vectors / np.sqrt(inverses))[:, ::-1]
 
     # The solver mixes the parts' levels, which share the eigenvalue zero: take them one by one.
-    areas = np.bincount(part, elements.areas)[floating]
+    areas = np.bincount(part, elements.areas)[floating].astype(float)
     cell_part = part[members.argmax(axis=0)]
     eigenvalues[: len(floating)] = 0
     coefficients[:, : len(floating)] = (cell_part[:, None] == floating) / np.sqrt(areas)

@@ -26,7 +26,7 @@ class Propagator:
 
     def __matmul__(self, field: Floats) -> Floats:
         if self.transposed:
-            return np.asarray(self.mass @ self.factor.solve(field, "T"))
+            return np.asarray(self.mass @ self.factor.solve(field, "T"))  # type: ignore[call-overload]
         return np.asarray(self.factor.solve(self.mass @ field))
 
     @property
@@ -115,7 +115,7 @@ class Transport:
         return system, splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
 
     def _force(self, duration: float, time: float) -> tuple[Floats, Floats]:
-        """The boundary values by node, and what they, the sources and the fluxes add to a step's right side."""
+        """The boundary values by node, and what they, sources and fluxes add to a step's right side."""
         held, (system, _) = self.start(0.0, time), self._system(duration, self.wind(time))
         load = self._site.source_weights.T @ np.array([rate(time)[0] for rate in self._site.drivers.sources])
         load = sum((lengths * flux(time) for lengths, flux in self._fluxes), load)

@@ -104,8 +104,8 @@ class Settings(Section):
     step: Duration
     timezone: str = "UTC"
     domain: DomainSettings = DomainSettings()
-    boundary: list[BoundarySettings] = []
-    source: list[SourceSettings] = []
+    boundary: list[BoundarySettings] = Field(default_factory=list)
+    source: list[SourceSettings] = Field(default_factory=list)
     field: FieldSettings = FieldSettings()
     sensors: SensorSettings
     estimator: EstimatorSettings = EstimatorSettings()

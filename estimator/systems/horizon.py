@@ -63,7 +63,7 @@ class MovingHorizon:
 
 
 def full_information(problem: Problem, bits: ArrayLike, inputs: ArrayLike | None = None) -> Trajectory:
-    """The MAP estimate of the whole run. `bits[k]` belongs to step k, and `inputs[k]` leads from it to the next."""
+    """The MAP estimate of the whole run. `inputs[k]` leads from the step of `bits[k]` to the next."""
     rows = numbers("bits", bits, 2, gaps=True)
     rows = rows.T if np.ndim(bits) == 1 and len(problem.system.h(problem.prior_mean)) == 1 else rows
     applied: list[Input] = [None] * len(rows)

@@ -36,7 +36,7 @@ class Baseline:
             self.at_sensors[row] = self._site.sensor_weights @ self.field
 
     def skip(self, step: int, steps: int) -> None:
-        """To this step, from so many before. The rows at the sensors are stale until the window has slid past them."""
+        """To this step, from so many before. The rows at the sensors are stale until they slide out."""
         if self._moves:
             self.fields.append(self._transport.coast(self.field, self._site.steps.time(step), steps))
 

@@ -58,4 +58,5 @@ class Snapshot:
     def from_arrays(cls, arrays: State) -> "Snapshot":
         values: dict[str, Any] = {"sd": None, **arrays}
         values.update(step=int(arrays["step"]), time=float(arrays["time"]))
-        return cls(**values | {"notices": tuple(arrays["notices"].tolist())})
+        values.update(notices=tuple(arrays["notices"].tolist()))
+        return cls(**values)

@@ -97,7 +97,7 @@ class Tracker:
         notices = self._jump_to(due) if due - self.closed > max(LONG_GAP, 3 * self.site.horizon + 3) else []
         bits, estimate = self._close()
         if estimate.contradicted is not None and estimate.contradicted.any():
-            notices.append(self._contradiction(estimate.contradicted.any(axis=0)))
+            notices.append(self._contradiction(estimate.contradicted))
         return self._snapshot(bits, estimate, notices)
 
     def _close(self) -> tuple[Bits, Estimate]:
@@ -169,8 +169,8 @@ class Tracker:
             f"the {due - since - 1:,} steps between them are left out"
         ]
 
-    def _contradiction(self, sensors: Flags) -> str:
-        names = listed([shown(self.site.sensors.ids[row]) for row in np.flatnonzero(sensors)])
+    def _contradiction(self, bits: Flags) -> str:
+        names = listed([shown(self.site.sensors.ids[row]) for row in np.flatnonzero(bits.any(axis=0))])
         return f"contradictory bits from {names}: no field fits them within their noise bounds"
 
     def _snapshot(self, bits: Bits, estimate: Estimate, notices: list[str]) -> Snapshot:

@@ -108,7 +108,7 @@ def test_fast_step_1_is_each_sensors_map(family, order):
         sign[: k - first + 1] = np.nan_to_num(2 * bits[first : k + 1] - 1)
         heard = Bits(sign, thresholds + 0 * sign, Noise.of([family] * 2, np.full(2, 0.3)))
         values = local.update(Window(heard, 0.5 + 0 * sign, None, first, k - first, first > 0)).values
-        assert values[: k - first + 1].T == pytest.approx(np.array([own[k] for own in expected]), abs=1e-5)
+        assert pytest.approx(np.array([own[k] for own in expected]), abs=1e-5) == values[: k - first + 1].T
 
 
 @families

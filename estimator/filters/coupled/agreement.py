@@ -26,7 +26,7 @@ class Agreement:
     ) -> Floats:
         """Updates `pseudo` and `variance` in place, and returns the smoothed mean at each bit."""
         weight, weighted = pseudo
-        stale = fresh.any(axis=1)
+        stale = np.asarray(fresh.any(axis=1))
         mean = smoother.condition(pseudo, variance, stale)
         if stale.any():
             # New bits go first, and in full: the others would only have to be fitted again after them.

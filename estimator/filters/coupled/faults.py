@@ -27,18 +27,18 @@ _SAME_EVENT = 5
 class FaultWatch:
     def __init__(self, places: Floats) -> None:
         count = min(_NEIGHBOURS + 1, len(places))
-        self._near = KDTree(places).query(places, range(1, count + 1))[1]
+        self._near = np.asarray(KDTree(places).query(places, range(1, count + 1))[1])
         self._others = self._near != np.arange(len(places))[:, None]
         self._adopt(np.repeat([[0.0]] * 5 + [[np.nan]] * 3, len(places), axis=1))
 
     @property
     def suspect(self) -> Flags:
-        return self._suspect > 0
+        return np.asarray(self._suspect > 0)
 
     def judge(
         self, step: int, news: Bits, threshold: Floats, mean: Floats, variance: Floats, pull: Floats
     ) -> None:
-        """Takes at most one new bit from each sensor, the value expected without it, and how far it moved that."""
+        """Takes each sensor's new bit, the value expected without it, and how far it moved that."""
         heard = news.sign != 0
         self._pull[heard] *= _PULL_MEMORY
         own = self._pull * [[0], [1]]

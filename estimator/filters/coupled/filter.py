@@ -1,4 +1,4 @@
-"""One update of `coupled`: slide the window, choose the pace, bring the two steps to agree, judge the sensors."""
+"""One update of `coupled`: slide, choose the pace, bring the two steps to agree, judge the sensors."""
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Coupled:
         self._watch.restore(unnest("watch", state))
 
     def _slide(self, start: int) -> None:
-        """The arrival cost is the Kalman prediction from the steps that have left, so each bit counts once."""
+        """The arrival cost is the Kalman prediction from the steps gone by, so each bit counts once."""
         absorbed = self._field.absorb(self._arrival, *self._rows[:2, 0])
         self._arrival = self._model.predict(absorbed, self._pace, start)
         self._rows[:, :-1] = self._rows[:, 1:]
@@ -95,7 +95,7 @@ class Coupled:
 
 
 def _latest(fresh: Flags) -> tuple[Ints, Ints]:
-    """Where each sensor's last new bit is. A late one stands in for the present, if nothing newer has come."""
+    """Where each sensor's last new bit is. A late one stands in for the present, failing a newer."""
     return len(fresh) - 1 - fresh[::-1].argmax(axis=0), np.arange(fresh.shape[1])
 
 

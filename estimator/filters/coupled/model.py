@@ -20,7 +20,7 @@ _TEMPOS = ((1 / 1024, 1 / 64), (1 / 128, 1 / 8), (1 / 16, 1 / 2), (1 / 3, 1), (1
 The pattern slows less than the level. A sensor's lasting quirks make it look steadier than it is.
 """
 QUIRK_PERSISTENCE = 2.7
-"""Detail lasts, but each bit is weighed as if it were fresh. The sd makes up for that with this multiple of it."""
+"""Detail lasts, but each bit is weighed as if its own were fresh. So the sd holds this multiple of it."""
 _PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.995
 
 

@@ -46,7 +46,7 @@ def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: Floats) -> Ps
     best = most_probable(flat, mean.reshape(1, -1), solve, Pseudo.none(flat.sign.shape), separable=True)
     weight = best.pseudo.weight
     if flat.bounded or not weight[flat.sign != 0].all():
-        # Any weight has the same fixed point. A kink's is too stiff to let go, and a straight cost's too loose.
+        # Any weight has the same fixed point. A kink's is too stiff, and a straight cost's too loose.
         pull = np.abs(best.force) / flat.noise.sd
         weight = np.clip(weight, 0.3 * pull, 30 * pull + 1 / flat.noise.sd**2)
     return Pseudo(weight.reshape(mean.shape), (best.force + weight * best.values).reshape(mean.shape))
@@ -54,4 +54,4 @@ def match_mode(bits: Bits, mean: Floats, variance: Floats, detail: Floats) -> Ps
 
 def impossible(bits: Bits, mean: Floats, variance: Floats) -> Flags:
     """Bits of a bounded family that the field, having heard them, still rules out."""
-    return bits.trespass(mean) * bits.noise.sd > 3 * np.sqrt(variance) + 1e-3 * bits.noise.sd
+    return np.asarray(bits.trespass(mean) > 3 * np.sqrt(variance) / bits.noise.sd + 1e-3)

@@ -23,7 +23,7 @@ _BLOCK = 500
 
 class Smoother(Protocol):
     def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
-        """The smoothed mean at every bit. It writes the variances that matter too, at least for the stale steps."""
+        """The smoothed mean at every bit. It also writes the stale steps' variances that matter."""
 
     def newest(self) -> tuple[Floats, Floats]:
         """The modes' mean and covariance at the newest step."""
@@ -142,7 +142,7 @@ class _InModes:
         wanted = range(length - 1, int(stale.argmax()) - 1, -1) if stale.any() else ()
         for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
             if stale[row]:
-                # A saturated bit keeps its older, larger variance: if it is idle under that, it is under this.
+                # A saturated bit keeps its older, larger variance: idle under that, it is idle still.
                 (bits,) = ((pseudo.weight[row] > 0) | (variance[row] == 0)).nonzero()
                 for block in np.array_split(bits, 1 + len(bits) // _BLOCK):
                     outputs = self._outputs[block]

@@ -46,7 +46,7 @@ class _LocalPrior:
         """Of each value: the diagonal of (K⁻¹ + W)⁻¹."""
         length, sensors = weight.shape
         columns = self._solve_banded(weight, self._units)[:: self._size]
-        return np.einsum("jij->ji", columns.T.reshape(length, sensors, length))
+        return columns.T.reshape(length, sensors, length).diagonal(axis1=0, axis2=2).T
 
     def _solve_banded(self, weight: Floats, right: Floats) -> Floats:
         if len(self._bands) == 2 and self._size == 1:
@@ -57,7 +57,7 @@ class _LocalPrior:
             _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
         if failed:
             raise InputError("[estimator] order is too high for this step and these local weights")
-        return states
+        return np.asarray(states)
 
 
 class LocalFilters:

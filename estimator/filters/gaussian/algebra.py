@@ -40,12 +40,12 @@ def cholesky(matrix: Floats) -> Floats:
     factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError("a covariance is no longer positive definite")
-    return factor
+    return np.asarray(factor)
 
 
 def inverse(matrix: Floats) -> Floats:
     root, _ = lapack.dtrtri(cholesky(matrix.copy()), lower=1, overwrite_c=1)
-    return root.T @ root
+    return np.asarray(root.T @ root)
 
 
 def weighted_factor(covariance: Floats, root_weight: Floats) -> Floats:

@@ -18,7 +18,7 @@ class MatrixFree(Solver):
         def apply(vector: Floats) -> Floats:
             return vector + (root * self._spread(root * vector.reshape(root.shape))).ravel()
 
-        system = LinearOperator((root.size, root.size), apply, dtype=np.float64)  # type: ignore[call-overload]
+        system = LinearOperator((root.size, root.size), apply, dtype=np.float64)
         solution, _ = cg(system, right.ravel(), rtol=1e-9, maxiter=2000)
         force = unweighted + root * solution.reshape(root.shape)
         return force, self._spread(force)

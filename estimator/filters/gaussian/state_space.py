@@ -1,4 +1,4 @@
-"""Conditioning step by step in the states: the Rauch-Tung-Striebel smoother, whatever the number of sensors."""
+"""Conditioning in the states, by the Rauch-Tung-Striebel smoother, whatever the number of sensors."""
 
 from collections.abc import Callable, Iterator
 
