@@ -77,6 +77,11 @@ def test_no_threshold_is_below_the_minimum():
     assert (propose(site, 5).threshold > 0).all()
 
 
+def test_a_site_that_looks_for_leaks_gets_thresholds_that_a_leak_would_reach():
+    field = {"initial": 0, "initial_sd": 0.5, "decay_time": 100, "unknown_source": True}
+    assert np.median(propose(l_shape(0, 5, (0, 10), boundary=[], field=field), 5).threshold) > 1
+
+
 def test_many_sensors_are_added_to_a_large_network(tmp_path):
     site = load_site(write_large_site(tmp_path, nodes=1500, sensors=320))
     site = replace(site, settings=site.settings.changed(estimator={"modes": 32}))

@@ -22,6 +22,10 @@ _PHYSICAL = np.array(
     + [(-1, 1, size) for size in np.linspace(0.4, 1, 6)]
     + [(1, 1, 0)] * 2
 )
+_LEAKY = np.array(
+    [(-1, speed, 0) for speed in np.geomspace(0.5, 1.6, 6)]
+    + [(-1, 1, size) for size in np.linspace(0.5, 3, 18)]
+)
 _STATISTICAL = np.array([(-1, 1, 0)] * 8 + [(0, 1, 0)] * 16)
 _LEAK_SHARE = 0.2
 """A leak is local, and raises the process noise less than an error of its size that is everywhere."""
@@ -47,7 +51,8 @@ class Futures:
 def imagine(site: Site, points: csr_array, modes: int) -> Futures:
     """`points` interpolates a nodal field. The same site always gives the same futures."""
     model, rng = site.shared(ModalModel), np.random.default_rng(0)
-    quicker, speeds, leaks = (_PHYSICAL if site.settings.has_physics else _STATISTICAL).T
+    kinds = _LEAKY if site.settings.field.unknown_source else _PHYSICAL
+    quicker, speeds, leaks = (kinds if site.settings.has_physics else _STATISTICAL).T
     first, stride = _period(site, model)
     outputs = model.modes.at(points)[:, :modes]
     paces = np.clip(model.usual_pace + quicker.astype(int), 0, len(model.paces) - 1).tolist()
