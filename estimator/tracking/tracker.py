@@ -118,7 +118,7 @@ class Tracker:
         for newest in range(since, step + 1):
             estimate = self._update(window := self._window(bits, newest, step))
             if self._leak:
-                self._leak.update(window, self._baseline.field, estimate.suspect)
+                self._leak.update(window, estimate.suspect)
         self.closed = step
         return bits, estimate
 

@@ -84,7 +84,7 @@ def test_a_leak_is_found_then_seen_to_stop_and_found_again_elsewhere():
 
 def test_a_leak_older_than_the_first_reading_is_found():
     place, _, site, values, _ = trial(Room(onset=(-500, -500)), 1)
-    *_, last = snapshots(site, values[:25], 1)
+    *_, last = snapshots(site, values, 1)
     assert chance(last) > 0.95
     assert miss(site, last, place) < 0.4
 

@@ -43,11 +43,11 @@ class LeakFinder:
         self._used = np.zeros(len(site.sensors), np.int64)
         """The step of the last bit taken from each sensor."""
 
-    def update(self, window: Window, baseline: Floats, suspect: Flags | None) -> None:
-        """`baseline` is by node. After a jump in time the search starts afresh."""
+    def update(self, window: Window, suspect: Flags | None) -> None:
+        """After a jump in time the search starts afresh."""
         step = window.start + window.newest
         if step == self._step + 1 and (window.slid or window.newest):
-            self._predict(step, baseline)
+            self._predict(step, window.field)
         else:
             self._begin(step, window.start)
         self._step = np.array(step)
