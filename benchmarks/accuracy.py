@@ -54,7 +54,8 @@ def seeds():
         runs = [cases.simulated(scenario, seed) for seed in SEEDS]
         errors, held = np.transpose([case.score(case.run()) for case in runs])
         ratios = errors / runs[0].rmse(baselines.no_sensors(runs[0]))
-        measured = f"median {np.median(ratios):.2f} of no sensors, worst {ratios.max():.2f}; {held.mean():.0%} in the interval"
+        measured = f"median {np.median(ratios):.2f} of no sensors, worst {ratios.max():.2f}"
+        measured += f"; {held.mean():.0%} in the interval"
         yield f"L-shape, {scenario}, {len(runs)} fresh seeds", measured, share, np.median(ratios) <= share
 
 
@@ -94,7 +95,8 @@ def stuck_sensors(case, clean, draws=10):
         false.append((~stuck & suspect.any(axis=0)).sum())
         errors.append(error / clean - 1)
     total = draws * stuck.sum()
-    measured = f"{total - missed} of {total} found; at worst {max(false)} false alarms and {max(errors):.0%} more error"
+    measured = f"{total - missed} of {total} found"
+    measured += f"; at worst {max(false)} false alarms and {max(errors):.0%} more error"
     met = not missed and max(false) <= 1 and max(errors) <= 0.15
     return f"molene, a tenth stuck, {draws} draws", measured, "all; 1; 15%", met
 

@@ -1,8 +1,10 @@
 """Finding stuck and inverted sensors, by how surprising their bits are to the rest of the field.
 
-Surprise is −ln P(bit), in nats. A sensor that is rightly always 1 causes none. There are two charges.
-The quick one is that its bits surprise the field as it stands. The slow one catches a lone sensor that
-has drawn the field to its side: with its own pull taken out, it has long been surprising, and never turned.
+Surprise is −ln P(bit), in nats. A sensor that is rightly always 1 causes none. There are three charges:
+
+- blatant: its bits surprise the field as it stands;
+- stuck: with its own pull on the field taken out, it has long been surprising, and never turned;
+- inverted: by that same measure, its ones and its zeros are both surprising. A mere offset spoils only one.
 """
 
 import numpy as np
@@ -14,7 +16,7 @@ from estimator.filters.bits import Bits
 _TOLERATED = 1.2
 """Surprise up to this is ordinary: a healthy sensor's quirks can keep it there for hours."""
 _MOST_PER_BIT = 4.0
-_CONVICTION = np.array([[22.0], [110.0]])
+_CONVICTION = np.array([[22.0], [110.0], [18.0]])
 """The excess surprise that convicts, on each charge."""
 _ACQUITTAL = 1.5
 _PULL_MEMORY = 0.85
@@ -29,7 +31,7 @@ class FaultWatch:
         count = min(_NEIGHBOURS + 1, len(places))
         self._near = np.asarray(KDTree(places).query(places, range(1, count + 1))[1])
         self._others = self._near != np.arange(len(places))[:, None]
-        self._adopt(np.repeat([[0.0]] * 5 + [[np.nan]] * 3, len(places), axis=1))
+        self._adopt(np.repeat([[0.0]] * 7 + [[np.nan]] * 3, len(places), axis=1))
 
     @property
     def suspect(self) -> Flags:
@@ -52,14 +54,17 @@ class FaultWatch:
             threshold[heard],
         )
         excess = np.minimum(surprise - _TOLERATED, _MOST_PER_BIT + np.log1p(np.abs(surprise)) / 10)
+        blatant, unpulled = excess * (heard & ~self.suspect)
         # A steered bit is a coin toss, so there the length of a run is the evidence.
-        excess[1, steered] = np.log(2)
+        stuck = np.where(steered & heard & ~self.suspect, np.log(2), unpulled)
+        by_value = np.where(steered, blatant, unpulled) * (news.sign == [[1], [-1]])
         self._evidence[1, turned] = 0
-        np.maximum(self._evidence + (heard & ~self.suspect) * excess, 0, out=self._evidence)
+        np.maximum(self._evidence + np.array([blatant, stuck, *by_value]), 0, out=self._evidence)
         if self._suspect.any():
             self._acquit(turned, heard * (np.log(2) + 0.3 * steered - surprise[0]))
-        if (self._evidence > _CONVICTION).any():
-            self._convict()
+        charges = np.array([*self._evidence[:2], self._evidence[2:].min(axis=0)]) / _CONVICTION
+        if charges.max() > 1:
+            self._convict(charges.max(axis=0))
 
     def state(self) -> State:
         return {"record": self._record.copy()}
@@ -68,8 +73,8 @@ class FaultWatch:
         self._adopt(state["record"].copy())
 
     def _adopt(self, record: Floats) -> None:
-        self._record, self._evidence = record, record[:2]
-        self._suspect, self._pull, self._sign, self._threshold, self._turned_at, self._credit = record[2:]
+        self._record, self._evidence = record, record[:4]
+        self._suspect, self._pull, self._sign, self._threshold, self._turned_at, self._credit = record[4:]
 
     def _acquit(self, turned: Flags, agreement: Floats) -> None:
         """Credit is NaN until a suspect's bit turns, and again whenever it contradicts the field."""
@@ -78,11 +83,11 @@ class FaultWatch:
         self._suspect[self._credit > _ACQUITTAL] = 0
         self._credit[(self._credit < -_TOLERATED) | ~self.suspect] = np.nan
 
-    def _convict(self) -> None:
+    def _convict(self, guilt: Floats) -> None:
         near = self._near
         together = np.abs(self._turned_at[near] - self._turned_at[:, None]) <= _SAME_EVENT
         witnesses = together & (self._sign[near] == self._sign[:, None]) & self._others & ~self.suspect[near]
-        guilt = np.where(witnesses.any(axis=1), 0, (self._evidence / _CONVICTION).max(axis=0))
+        guilt = np.where(witnesses.any(axis=1), 0, guilt)
         # A broken sensor drags the field, and makes others look wrong too: the worst go first.
         worst = np.argsort(-guilt)[: 1 + len(guilt) // 50]
         guilty = worst[(guilt[worst] > 1) & (guilt[worst] >= guilt[near[worst]].max(axis=1))]
