@@ -21,6 +21,7 @@ from fastapi import FastAPI, WebSocket
 from websockets.frames import Frame, Opcode
 
 from benchmarks.large_site import write_large_site
+from benchmarks.report import show
 from estimator import frames
 from estimator.readings import Readings
 from service.server import UVICORN_SETTINGS
@@ -173,5 +174,4 @@ def rows(quick=False):
 
 
 if __name__ == "__main__":
-    for work, measured, target, met in rows("--quick" in sys.argv):
-        print(f"{work}: {measured}; target {target}{'' if met else ' MISSED'}")
+    sys.exit(not show(rows("--quick" in sys.argv)))

@@ -55,7 +55,12 @@ async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opene
     folder = options.data or Path(stack.enter_context(TemporaryDirectory(prefix="isobit-")))
     store = stack.enter_context(open_sqlite(folder))
     sites = await open_sites(store)
-    for live in sites.values():
+    for name, live in sites.items():
+        if live.board.through > live.intake.closed:
+            raise InputError(
+                f"{folder}: the history of {name} runs past its readings, as if readings.db came from "
+                "an older backup; move estimates.db away to have the history rebuilt"
+            )
         _in_background(stack, live.lead())
     return store, sites
 

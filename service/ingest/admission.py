@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from estimator.arrays import Flags, Ints
+from estimator.arrays import Flags, Floats, Ints
 from estimator.readings import MISSING, Readings
 from estimator.site.site import Site
 from estimator.tracking.tracker import LONG_GAP
@@ -34,7 +34,7 @@ class Verdict(IntEnum):
     BAD_THRESHOLD = 7
 
 
-REASONS = {
+REASONS: dict[int, str] = {
     Verdict.TOO_LATE: "too late: its step has left the window, so it is stored but not used",
     Verdict.AHEAD_OF_CLOCK: "its time is too far in the future: check the sender's clock",
     Verdict.AHEAD_OF_DATA: f"its time is over {LONG_GAP} steps ahead of the site's: "
@@ -54,6 +54,11 @@ def grace(site: Site) -> float:
 def leeway(site: Site) -> float:
     """How far ahead of the wall clock a reading may be dated."""
     return max(site.steps.length, 60.0)
+
+
+def to_microseconds(times: Floats) -> Floats:
+    """Times as they are stored. The export writes microseconds, and a replay of it must see the same."""
+    return np.rint(times * 1e6) / 1e6
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,10 +108,7 @@ def _screen(readings: Readings, clock: Clock, now: float) -> tuple[Readings, Int
     _rule(verdicts, absurd, Verdict.BAD_TIME)
     _rule(verdicts, (readings.value < MISSING) | (readings.value > 1), Verdict.BAD_VALUE)
     _rule(verdicts, np.isinf(readings.threshold), Verdict.BAD_THRESHOLD)
-    # The export writes microseconds, and a replay of it must see the same times.
-    time = np.where(undated | absurd, now, readings.time)
-    whole = np.floor(time)
-    return replace(readings, time=whole + np.rint((time - whole) * 1e6) / 1e6), verdicts
+    return replace(readings, time=to_microseconds(np.where(undated | absurd, now, readings.time))), verdicts
 
 
 def _follow_data(

@@ -13,7 +13,7 @@ from estimator.readings import Readings
 from estimator.site.site import Site
 from service import limits
 from service.errors import TooLarge
-from service.ingest.admission import grace, leeway
+from service.ingest.admission import grace, leeway, to_microseconds
 from service.ingest.entry import Entry
 from service.store.base import Record, SiteStore
 
@@ -32,6 +32,7 @@ async def position_before(site: Site, store: SiteStore, time: float) -> int:
 
 
 async def export(site: Site, store: SiteStore, start: float, end: float) -> Export:
+    start, end = to_microseconds(np.array([start, end])).tolist()
     rows = dict(site.sensors.rows)
     parts, count = [], 0
     arrivals: list[Ints] = [np.empty(0, np.int64)]
@@ -54,7 +55,7 @@ async def export(site: Site, store: SiteStore, start: float, end: float) -> Expo
 
 async def were_used(site: Site, store: SiteStore, readings: Readings) -> Flags:
     """Whether each of these readings has arrived before, in time to be used."""
-    dated = float(readings.time.min()) - 1e-6, float(readings.time.max()) + 1e-6
+    dated = float(readings.time.min()), float(readings.time.max())
     # The record after this one is the last that can have begun with the window still open.
     until = await store.seek(dated[1] + (site.horizon + 1) * site.steps.length)
     until = next((record.position for record in await store.read(until)), until)
@@ -93,7 +94,7 @@ def _decode(site: Site, records: list[Record], rows: dict[str, int]) -> tuple[Re
 def _identity(readings: Readings) -> list[Floats | Ints]:
     """Columns that are all equal for a reading and its resent copy."""
     threshold = np.where(np.isnan(readings.threshold), inf, readings.threshold)
-    return [readings.sensor, np.rint(readings.time * 1e6), readings.value, threshold]
+    return [readings.sensor, readings.time, readings.value, threshold]
 
 
 def _keys(readings: Readings) -> list[tuple[float, ...]]:

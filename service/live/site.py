@@ -11,7 +11,7 @@ from estimator.arrays import Ints
 from estimator.errors import InputError
 from estimator.site.site import Site
 from service.errors import Unavailable
-from service.ingest.admission import REASONS, Verdict, grace
+from service.ingest.admission import REASONS, grace
 from service.ingest.intake import Batch, Intake
 from service.live.board import Board
 from service.live.history import History
@@ -34,7 +34,7 @@ class Receipt(NamedTuple):
     def of(cls, size: int, verdicts: Ints | None) -> "Receipt":
         if verdicts is None:
             return cls(size, [])
-        rejected = [(n, REASONS[Verdict(verdict)]) for n, verdict in enumerate(verdicts.tolist()) if verdict]
+        rejected = [(n, REASONS[verdict]) for n, verdict in enumerate(verdicts.tolist()) if verdict]
         return cls(size - len(rejected), rejected)
 
 

@@ -95,11 +95,13 @@ def test_a_full_disk_refuses_writes_and_recovers(tmp_path):
         assert_published(api, offline(tmp_path / "room.toml", bits(*range(5))))
 
 
-def test_a_second_process_and_a_newer_store_are_refused(tmp_path):
+def test_a_second_process_and_a_mismatched_or_newer_store_are_refused(tmp_path):
     arguments = tmp_path / "room.toml", "--data", tmp_path / "store"
     with stored(tmp_path) as service:
         assert "in use by another" in refusal(*arguments)
         run_steps(service.api, [0])
+    sql(tmp_path / "store" / "readings.db", "DELETE FROM log")
+    assert "runs past its readings" in refusal(*arguments)
     sql(tmp_path / "store" / "readings.db", "PRAGMA user_version = 2")
     assert "newer isobit" in refusal(*arguments)
 

@@ -145,3 +145,9 @@ def test_a_steered_feed_is_told_its_own_sensors_thresholds(room):
         levels = {each["id"]: each["next_threshold"] for each in get(room.api, "/sensors")}
         assert receive(feed) == {"time": time, "next_threshold": {"s1": levels["s1"], "s4": levels["s4"]}}
         assert levels["s1"] != 2
+
+
+def test_a_range_includes_its_ends_even_between_two_microseconds(local_room):
+    times = [at(0) + n / 128 for n in range(8)]
+    post(local_room.api, [reading(0, time=time) for time in times])
+    assert [len(exported(local_room.api, to=time, **{"from": time})) for time in times] == [1] * 8
