@@ -124,7 +124,9 @@ def split(
     )
     site = build_site(settings, folder, sensors)
     inside = site.mesh.locate(site.domain.projection.to_xy(stations.coordinates[checked]))[1]
-    points = Points(tuple(ids[checked[inside]]), stations.coordinates[checked[inside]], stations.geographic)
+    points = Points(
+        tuple(ids[checked[inside]].tolist()), stations.coordinates[checked[inside]], stations.geographic
+    )
     return _thresholded(site, points, span, sane[:, checked[inside]], values[:, sensing])
 
 

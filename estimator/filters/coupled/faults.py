@@ -56,7 +56,7 @@ class FaultWatch:
         excess = np.minimum(surprise - _TOLERATED, _MOST_PER_BIT + np.log1p(np.abs(surprise)) / 10)
         blatant, unpulled = excess * (heard & ~self.suspect)
         # A steered bit is a coin toss, so there the length of a run is the evidence.
-        stuck = np.where(steered & heard & ~self.suspect, np.log(2), unpulled)
+        stuck = np.where(steered & heard & ~self.suspect, np.log(2), np.minimum(unpulled, _MOST_PER_BIT / 2))
         by_value = np.where(steered, blatant, unpulled) * (news.sign == [[1], [-1]])
         self._evidence[1, turned] = 0
         np.maximum(self._evidence + np.array([blatant, stuck, *by_value]), 0, out=self._evidence)
@@ -77,11 +77,11 @@ class FaultWatch:
         self._suspect, self._pull, self._sign, self._threshold, self._turned_at, self._credit = record[4:]
 
     def _acquit(self, turned: Flags, agreement: Floats) -> None:
-        """Credit is NaN until a suspect's bit turns, and again whenever it contradicts the field."""
+        """Credit is NaN until a suspect's bit turns. From then on it grows as the bits agree."""
         self._credit[turned & np.isnan(self._credit)] = 0
-        self._credit += agreement
+        np.maximum(self._credit + agreement, -_MOST_PER_BIT, out=self._credit)
         self._suspect[self._credit > _ACQUITTAL] = 0
-        self._credit[(self._credit < -_TOLERATED) | ~self.suspect] = np.nan
+        self._credit[~self.suspect] = np.nan
 
     def _convict(self, guilt: Floats) -> None:
         near = self._near

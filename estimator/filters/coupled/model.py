@@ -21,7 +21,7 @@ The pattern slows less than the level. A sensor's lasting quirks make it look st
 """
 QUIRK_PERSISTENCE = 2.7
 """Detail lasts, but each bit is weighed as if its own were fresh. So the sd holds this multiple of it."""
-_PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.995
+_PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.98
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,8 +62,9 @@ class ModalModel:
         self._eigenvalues = np.append(self.modes.eigenvalues, self.modes.eigenvalues[-1])
         self._levels = len(self.modes.level_areas)
         self._carried = lru_cache(maxsize=2 * site.horizon + 4)(self._carry)
-        self.paces, self.prior = self._physical() if site.settings.has_physics else self._statistical()
-        self.usual_pace, self.wary_pace = (3, 0) if site.settings.has_physics else (4, 4)
+        self.has_physics = site.settings.has_physics
+        self.paces, self.prior = self._physical() if self.has_physics else self._statistical()
+        self.usual_pace = 3 if self.has_physics else 4
 
     def transition(self, pace: int, step: int) -> Operator:
         """Into this step. Wind mixes the modes, and makes it a full matrix."""
