@@ -10,7 +10,7 @@ from estimator.tracking import tracker as tracking
 from estimator.tracking.replay import replay
 from estimator.tracking.snapshot import STATUSES
 from estimator.tracking.tracker import Tracker
-from tests.sites import as_readings, heated_square, rising_bits, square_site
+from tests.sites import SQUARE, as_readings, heated_square, rising_bits, square_site
 
 
 @pytest.fixture(scope="module", params=tracking.METHODS)
@@ -159,3 +159,10 @@ def test_a_changing_wind_works_in_every_method(tmp_path, method):
     )
     readings = as_readings(rising_bits(series, 8))
     assert means(replay(series, readings)) == pytest.approx(means(replay(constant, readings)), abs=1e-6)
+
+
+def test_a_steady_bit_near_its_threshold_does_not_drive_the_field_away():
+    held = {"boundary": [{"line": SQUARE[:2], "value": 3}], "field": {"diffusivity": 0.05, "initial": 3}}
+    site = square_site([(0.5, 0.9), (0.2, 0.5)], [2.9, 0], **held)
+    *_, last = replay(site, as_readings(np.ones((150, 2))))
+    assert last.mean.max() < 3.4

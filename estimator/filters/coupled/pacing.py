@@ -9,6 +9,8 @@ from estimator.filters.coupled.model import ModalModel
 
 MOST_SURPRISE = 6.0
 """What one bit may cost a filter, so that a broken sensor cannot decide."""
+_SURE_ENOUGH = 0.5
+"""A bit that costs the slowest pace less than this is explained, and no faster one can do better on it."""
 _MEMORY = 0.98
 """Evidence fades by this much at each step that has bits, so that an early lead cannot lock in."""
 _MOST_DEFICIT = 10.0
@@ -40,9 +42,9 @@ class Pacing:
             return
         foretold = self.bank.update(news, blur)
         # The bits' joint cost lies between that of each alone and that of each given all the others.
-        alone, given_the_rest = np.minimum(
-            [foretold.cost_alone, foretold.cost_given_the_rest], MOST_SURPRISE
-        ).sum(axis=2)
+        costs = np.minimum([foretold.cost_alone, foretold.cost_given_the_rest], MOST_SURPRISE)
+        # Otherwise a fast filter would win on any steady bit, by running away from its threshold.
+        alone, given_the_rest = np.maximum(costs, np.minimum(costs[:, :1], _SURE_ENOUGH)).sum(axis=2)
         scores = _MEMORY * self._scores - 0.3 * alone - 0.7 * given_the_rest
         self._scores = np.maximum(scores - scores.max(), -_MOST_DEFICIT)
         self._floor = min(max(self._favourite(), self._floor - _CALMING), self._wary)
