@@ -1,7 +1,7 @@
 """The likelihood of bits, as a function of the values at their sensors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,13 @@ class Noise:
     """Index into `families`."""
     families: tuple[Family, ...]
     bounded: bool
+    safe_step: float
 
     @classmethod
     def of(cls, names: Sequence[str], sd: Floats) -> "Noise":
         used, kind = np.unique(names, return_inverse=True)
         families = tuple(FAMILIES[name] for name in used)
-        return cls(sd, kind, families, any(family.bounded for family in families))
+        return cls(sd, kind, families, any(f.bounded for f in families), min(f.safe_step for f in families))
 
 
 @dataclass(eq=False)
@@ -43,7 +44,7 @@ class Bits:
 
     def __getitem__(self, index: Any) -> "Bits":
         sensor = (np.zeros(self.sign.shape, int) + np.arange(self.sign.shape[-1]))[index]
-        noise = Noise(self.noise.sd[sensor], self.noise.kind[sensor], self.noise.families, self.noise.bounded)
+        noise = replace(self.noise, sd=self.noise.sd[sensor], kind=self.noise.kind[sensor])
         return Bits(self.sign[index], self.threshold[index], noise)
 
     def without(self, dropped: Flags) -> "Bits":

@@ -55,7 +55,5 @@ class Filter(Protocol):
 
 
 def slide(rows: Floats) -> Floats:
-    """The rows of the next window: the first is gone, and the last is zero."""
-    moved = np.zeros(rows.shape)
-    moved[:-1] = rows[1:]
-    return moved
+    """A warm start for the next window: the first row is gone, and the last is repeated."""
+    return np.concatenate([rows[1:], rows[-1:]])

@@ -89,16 +89,17 @@ def _descend(
     for _ in range(_MOST_STEPS):
         residual = -slope - force
         more_force, shift = solve(weight, residual)
-        moved, pushed = values + shift, force + more_force
-        if np.abs(shift / bits.noise.sd).max() < tolerance:
-            return Optimum(moved, pushed, Pseudo(weight, pushed + weight * moved))
-        slope, weight = bits.derivatives(moved, softness)
-        # The cost is convex along the step, so its rate of change there is all that a line search needs.
-        rate = _along(pushed + slope, shift, separable)
-        allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
-        if np.count_nonzero(rate > allowed):
-            length, short, long = np.ones_like(rate), np.zeros_like(rate), np.ones_like(rate)
+        values, force = values + shift, force + more_force
+        size = np.abs(shift / bits.noise.sd).max()
+        if size < tolerance:
+            break
+        slope, weight = bits.derivatives(values, softness)
+        if size > bits.noise.safe_step:
+            # The cost is convex along the step, so its rate of change there is all that a line search needs.
+            allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
+            length, short, long = (np.full(allowed.shape, end) for end in (1.0, 0.0, 1.0))
             for _ in range(_MOST_STEPS):
+                rate = _along(force + slope, shift, separable)
                 overshot, undershot = (
                     rate > allowed,
                     (rate < -(20 if softness else 2) * allowed) & (length < 1),
@@ -106,11 +107,9 @@ def _descend(
                 if not (overshot | undershot).any():
                     break
                 short, long = np.where(undershot, length, short), np.where(overshot, length, long)
-                length = np.where(overshot | undershot, (short + long) / 2, length)
-                moved, pushed = values + length * shift, force + length * more_force
-                slope, weight = bits.derivatives(moved, softness)
-                rate = _along(pushed + slope, shift, separable)
-        values, force = moved, pushed
+                change = np.where(overshot | undershot, (short + long) / 2 - length, 0)
+                length, values, force = length + change, values + change * shift, force + change * more_force
+                slope, weight = bits.derivatives(values, softness)
     return Optimum(values, force, Pseudo(weight, force + weight * values))
 
 

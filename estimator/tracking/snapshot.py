@@ -11,7 +11,7 @@ STATUSES = ("ok", "silent", "suspect")
 """`Snapshot.status` indexes this."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Snapshot:
     """The estimate of one step, from what had arrived when it closed. Its arrays are read-only."""
 
@@ -44,9 +44,8 @@ class Snapshot:
     """Opaque: what a forecast from this step needs. It is large, so history may leave it out."""
 
     def __post_init__(self) -> None:
-        for name in self.__slots__:
-            value = getattr(self, name)
-            if isinstance(value, np.ndarray):
+        for value in vars(self).values():
+            if type(value) is np.ndarray:
                 value.setflags(write=False)
 
     def to_arrays(self) -> State:

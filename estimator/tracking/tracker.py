@@ -179,10 +179,12 @@ class Tracker:
         if (minimum := self.site.settings.field.minimum) is not None:
             mean = np.maximum(mean, minimum)
         value, threshold, time = self._recent.latest
-        heard = np.where(self.site.sensors.on_change, bits.sign[-1], bits.sign.any(axis=0))
-        status = (heard == 0).astype(np.int8)
+        silent = bits.sign[-1] == 0
+        if np.count_nonzero(silent):
+            silent &= self.site.sensors.on_change | ~bits.sign.any(axis=0)
+        status = silent.astype(np.int8)
         if estimate.suspect is not None:
-            status[estimate.suspect & (heard != 0)] = 2
+            status[estimate.suspect & ~silent] = 2
         return Snapshot(
             step=self.closed,
             time=self.site.steps.time(self.closed),

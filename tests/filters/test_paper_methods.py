@@ -133,13 +133,16 @@ def test_fast_step_2_is_the_least_squares_fit_to_step_1(family):
         assert snapshot.mean[free] == pytest.approx(window[-1], abs=1e-5)
 
 
-def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1():
-    local = LocalFilters(1, 1, 0, Weights(2.0, 1, 1, 1, 5.0, "auto"))
-    bits = Bits(np.ones((2, 1)), np.zeros((2, 1)), Noise.of(["normal"], np.ones(1)))
-    window = Window(bits, np.zeros((2, 1)), None, 0, 1, False)
+@pytest.mark.parametrize("order", [0, 1])
+def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1(order):
+    local = LocalFilters(2, 2, order, Weights(2.0, 1, 1, 1, 5.0, "auto"))
+    bits = Bits(np.array([[1.0, 1], [1, -1], [1, 0]]), np.zeros((3, 2)), Noise.of(["normal"] * 2, np.ones(2)))
+    window = Window(bits, np.zeros((3, 2)), None, 0, 2, False)
     _, curvature = bits.derivatives(local.update(window).values)
-    hessian = np.array([[7.0, -5], [-5, 5]]) + np.diag(curvature[:, 0])
-    assert local.variance(window)[:, 0] == pytest.approx(np.linalg.inv(hessian).diagonal(), rel=1e-3)
+    unit, taylor = np.eye(order + 1), np.triu(np.ones((order + 1, order + 1)))
+    root = window_prior(0 * unit[0], unit / 2, taylor, 0 * unit[0], unit / 5, 3)[1][:: order + 1]
+    exact = [np.linalg.inv(np.linalg.inv(root @ root.T) + np.diag(own)).diagonal() for own in curvature.T]
+    assert local.variance(window).T == pytest.approx(np.array(exact), rel=2e-3)
 
 
 @pytest.mark.parametrize("method", ["standard", "fast", "coupled"])

@@ -21,7 +21,8 @@ The pattern slows less than the level. A sensor's lasting quirks make it look st
 """
 QUIRK_PERSISTENCE = 2.7
 """Detail lasts, but each bit is weighed as if its own were fresh. So the sd holds this multiple of it."""
-_PATTERN_SD, _LEVEL_STEP_SD, _LEVEL_MEMORY = 0.4, 0.15, 0.98
+_PATTERN_SD, _LEVEL_SD, _LEVEL_STEP_SD = 0.4, 0.75, 0.15
+"""In spreads."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -109,11 +110,14 @@ class ModalModel:
     def _statistical(self) -> tuple[list[Pace], Belief]:
         scales, levels = self._site.scales, slice(self._levels)
         stationary = (_PATTERN_SD * scales.spread) ** 2 * self._matern(with_levels=False)
-        stationary[levels] = (
-            (_LEVEL_STEP_SD * scales.spread) ** 2 / (1 - _LEVEL_MEMORY**2) * self.modes.level_areas
-        )
+        # The level is drawn back to `initial`, but weakly if that is doubtful or far from the thresholds.
+        thresholds = self._site.sensors.threshold
+        offset = scales.initial - (thresholds.min() + thresholds.max()) / 2
+        doubt = max(scales.initial_sd**2 - scales.spread**2, 0)
+        level_variance = (_LEVEL_SD * scales.spread) ** 2 + 4 * offset**2 + doubt
+        stationary[levels] = level_variance * self.modes.level_areas
         rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
-        rates[levels] = 1 / _LEVEL_MEMORY - 1
+        rates[levels] = (1 - (_LEVEL_STEP_SD * scales.spread) ** 2 / level_variance) ** -0.5 - 1
         is_level = np.arange(len(rates)) < self._levels
         factors = [1 / (1 + np.where(is_level, *tempos) * rates) for tempos in _TEMPOS]
         first = stationary * max(scales.initial_sd / scales.spread, 1e-3) ** 2

@@ -26,8 +26,8 @@ class _LocalPrior:
         precision = differences.T @ weights @ differences
         reach = min(2 * size, len(precision))
         bands = np.array([np.pad(np.diagonal(precision, -k), (0, k)) for k in range(reach)])
-        self._bands = np.asfortranarray(np.tile(bands, sensors))
-        self._units = np.asfortranarray(np.tile(np.eye(length * size)[:, ::size], (sensors, 1)))
+        self._bands = np.tile(bands, sensors)
+        self._tridiagonal = size == 1 and length > 1
         rollout = np.linalg.inv(differences)
         covariance = rollout / weights.diagonal() @ rollout.T
         self.expected = rollout[::size, :size]
@@ -37,27 +37,32 @@ class _LocalPrior:
         """Cov(χ₁, σ)"""
 
     def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
-        right = np.zeros(self._bands.shape[1])
-        right[:: self._size] = residual.ravel("F")
-        shift = self._solve_banded(weight, right)[:: self._size].reshape(weight.shape, order="F")
+        shift = self._values(weight, residual.ravel("F")).reshape(weight.shape, order="F")
         return residual - weight * shift, shift
 
     def variance(self, weight: Floats) -> Floats:
         """Of each value: the diagonal of (K⁻¹ + W)⁻¹."""
-        length, sensors = weight.shape
-        columns = self._solve_banded(weight, self._units)[:: self._size]
-        return columns.T.reshape(length, sensors, length).diagonal(axis1=0, axis2=2).T
+        if not self._tridiagonal:
+            length, sensors = weight.shape
+            columns = self._values(weight, np.tile(np.eye(length), (sensors, 1)))
+            return columns.reshape(sensors, length, length).diagonal(axis1=1, axis2=2).T
+        # The pivots from either end give the inverse's diagonal.
+        diagonal, beside = self._bands[0] + weight.ravel("F"), self._bands[1, :-1]
+        forward, backward = lapack.dpttrf(diagonal, beside)[0], lapack.dpttrf(diagonal[::-1], beside[::-1])[0]
+        return np.reshape(1 / (forward + backward[::-1] - diagonal), weight.shape, order="F")
 
-    def _solve_banded(self, weight: Floats, right: Floats) -> Floats:
-        if len(self._bands) == 2 and self._size == 1:
-            *_, states, failed = lapack.dptsv(self._bands[0] + weight.ravel("F"), self._bands[1, :-1], right)
+    def _values(self, weight: Floats, forces: Floats) -> Floats:
+        """How forces on the values, one sensor after another, move them."""
+        if self._tridiagonal:
+            *_, states, failed = lapack.dptsv(self._bands[0] + weight.ravel("F"), self._bands[1, :-1], forces)
         else:
-            bands = self._bands.copy("F")
+            bands, right = self._bands.copy("F"), np.zeros((self._bands.shape[1], *forces.shape[1:]))
             bands[0, :: self._size] += weight.ravel("F")
+            right[:: self._size] = forces
             _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
         if failed:
             raise InputError("[estimator] order is too high for this step and these local weights")
-        return np.asarray(states)
+        return np.asarray(states[:: self._size])
 
 
 class LocalFilters:

@@ -15,6 +15,8 @@ from estimator.filters.noise.quadrature import blur_by_quadrature
 class Family(ABC):
     corners: tuple[float, float]
     """Margins at which to split an integral: the cost is smooth between them and on either side."""
+    safe_step = 0.0
+    """A Newton step shorter than this needs no line search, since the curvature changes slowly."""
     bounded = False
     """Whether some margins are impossible and others certain, so that the cost has a wall and a kink."""
 

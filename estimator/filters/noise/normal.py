@@ -12,6 +12,7 @@ _CERTAIN = 20.0
 
 class Normal(Family):
     corners = (-6.0, 6.0)
+    safe_step = 0.5
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         return rng.standard_normal(size)
