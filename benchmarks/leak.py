@@ -2,11 +2,12 @@
 
 import sys
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.report import show
 from estimator.insight.places import peak
 from estimator.site.site import build_site
 from estimator.threads import blas_threads
@@ -87,7 +88,6 @@ def measure(room, runs):
 
 
 def rows(runs=50):
-    """(what, measured, target, met)"""
     found, alarms, distance, rate = measure(Room(), runs)
     return [
         (
@@ -100,16 +100,12 @@ def rows(runs=50):
     ]
 
 
-def main():
-    with blas_threads():
-        for what, measured, target, met in rows():
-            print(f"{what}: {measured}; target {target}{'' if met else ' MISSED'}", flush=True)
-        for name, room in STRESS.items() if "--stress" in sys.argv else ():
-            found, alarms, distance, _ = measure(room, STRESS_RUNS)
-            print(
-                f"{name}: {found:.0%} found (median {distance:.2f} m), {alarms:.0%} false alarms", flush=True
-            )
+def stress_rows():
+    for name, room in STRESS.items():
+        found, alarms, distance, _ = measure(room, STRESS_RUNS)
+        yield name, f"{found:.0%} found (median {distance:.2f} m), {alarms:.0%} false alarms", "", True
 
 
 if __name__ == "__main__":
-    main()
+    with blas_threads():
+        sys.exit(not show(chain(rows(), stress_rows() if "--stress" in sys.argv else ())))

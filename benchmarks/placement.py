@@ -1,11 +1,13 @@
 """Ten sensors added to five in the L-shaped room: as `isobit place` proposes, and at random."""
 
+import sys
 from functools import cache
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.report import show
 from estimator.insight.placement.plan import propose
 from estimator.site.site import build_site
 from estimator.tables import SensorTable
@@ -78,7 +80,6 @@ def compare(case, runs):
 
 
 def rows(runs=30, cases=CASES):
-    """(what, measured, target, met)"""
     results = {case: compare(case, runs) for case in cases}
     return [
         (
@@ -93,5 +94,4 @@ def rows(runs=30, cases=CASES):
 
 if __name__ == "__main__":
     with blas_threads():
-        for what, measured, target, met in rows():
-            print(f"{what}: {measured}; target {target}{'' if met else ' MISSED'}")
+        sys.exit(not show(rows()))
