@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 
 
-def blas_threads(site: object = None) -> AbstractContextManager[Any]:
+def blas_threads() -> AbstractContextManager[Any]:
     limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
     return limit
 

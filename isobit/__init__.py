@@ -23,7 +23,13 @@ __all__ = [
     "estimate",
     "full_information",
 ]
-_HOMES = ("estimator.errors", "estimator.systems.system", "estimator.systems.horizon", "isobit.api")
+_HOMES = (
+    "estimator.errors",
+    "estimator.systems.system",
+    "estimator.systems.problem",
+    "estimator.systems.horizon",
+    "isobit.api",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator.errors import InputError
 from estimator.geometry.domain import Domain
+from estimator.geometry.shapes import extent
 from estimator.site.settings import Settings
 from estimator.tables import SensorTable
 
@@ -36,7 +37,7 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
     given = settings.field
     low, high = float(sensors.threshold.min()), float(sensors.threshold.max())
     spread = given.spread or _spread(high - low, given.initial_sd, settings.sensors.noise_sd)
-    correlation_range = given.correlation_range or 0.7 * _extent(domain)
+    correlation_range = given.correlation_range or 0.7 * _network_extent(domain)
     return Scales(
         initial=_given_or(given.initial, (low + high) / 2),
         initial_sd=_given_or(given.initial_sd, spread),
@@ -59,9 +60,9 @@ def _spread(span: float, initial_sd: float | None, noise_sd: float | None) -> fl
     return max(span / 4 if span / 4 > (initial_sd or 0) / 10 else initial_sd or 0, noise_sd or 0)
 
 
-def _extent(domain: Domain) -> float:
+def _network_extent(domain: Domain) -> float:
     """The sensors' extent, or the domain's if they huddle in one spot."""
-    network, whole = (float(np.ptp(xy, axis=0).max()) for xy in (domain.sensor_xy, domain.mesh.nodes))
+    network, whole = extent(domain.sensor_xy), extent(domain.mesh.nodes)
     return network if network > whole / 20 else whole
 
 

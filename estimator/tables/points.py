@@ -46,7 +46,7 @@ def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
     axes = ("lon", "lat") if geographic else ("x", "y")
     notices = [f"has both x,y and lon,lat; {','.join(axes)} are used"] if has_xy and has_lon_lat else []
 
-    table, skipped = _point_rows(table, axes)
+    table, skipped = _rows_with_positions(table, axes)
     notices += skipped
     ids = _ids(table)
     if table.guessed_encoding and (foreign := next((name for name in ids if not name.isascii()), None)):
@@ -76,7 +76,7 @@ def _id_column(table: Table) -> Column:
     return next((column for column in table.columns if column.heading.key == "id"), None) or table.need("id")
 
 
-def _point_rows(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
+def _rows_with_positions(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
     names, position = _id_column(table), [table.need(axis) for axis in axes]
     numbers = [*position, *table.all("threshold")[:1]]
     other = ~np.any([column.where(has_digit) for column in numbers], axis=0)

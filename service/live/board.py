@@ -15,6 +15,11 @@ from service.store.base import NEVER
 from service.store.packing import pack, unpack
 
 
+def snapshot_bytes(nodes: int, sensors: int) -> int:
+    """Roughly, without the outlook."""
+    return 16 * nodes + 32 * sensors
+
+
 @dataclass(frozen=True, eq=False)
 class Publication:
     snapshot: Snapshot
@@ -30,8 +35,7 @@ class Publication:
 
     @property
     def size(self) -> int:
-        """In bytes, roughly, without the outlook."""
-        return 16 * len(self.snapshot.mean) + 32 * len(self.snapshot.value)
+        return snapshot_bytes(len(self.snapshot.mean), len(self.snapshot.value))
 
     def without_outlook(self) -> "Publication":
         return replace(self, snapshot=replace(self.snapshot, outlook=None))

@@ -18,7 +18,7 @@ from estimator.times import iso
 from estimator.tracking.snapshot import STATUSES
 from service import limits
 from service.errors import NotFound, Unavailable
-from service.live.board import Publication
+from service.live.board import Publication, snapshot_bytes
 from service.store.base import SiteStore
 from service.store.packing import pack, unpack
 
@@ -137,7 +137,7 @@ class History:
         span, steps = await self._store.span(), self._site.steps
         if span is None or (start := max(start, span[0])) > (end := min(end, span[1])):
             return
-        size = 16 * len(self._site.mesh.nodes) + 32 * len(self._site.sensors)
+        size = snapshot_bytes(len(self._site.mesh.nodes), len(self._site.sensors))
         first, last = int(steps.containing(np.array(start))), steps.latest(end)
         count = max(0, min(limit, last - first + 1, max(2, limits.SERIES_BYTES // size)))
         times = [steps.time(last - back) for back in np.rint(np.linspace(0, last - first, count))[::-1]]

@@ -76,8 +76,7 @@ def imagine(site: Site, points: csr_array, modes: int) -> Futures:
 
 def _period(site: Site, model: ModalModel) -> tuple[int, int]:
     """The first step, and the steps in a stage: to span the site's time series, or else until it settles."""
-    drivers = filter(None, [site.drivers.wind, *site.drivers.boundaries, *site.drivers.sources])
-    if times := [series.times for series in drivers if not series.is_constant]:
+    if times := [series.times for series in site.drivers if not series.is_constant]:
         steps = site.steps.containing(np.concatenate(times))
         return int(steps.min()), int(np.ptp(steps)) // _STAGES + 1
     length = settling_steps(model) if site.settings.has_physics else 0
