@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from estimator.errors import InputError
-from isobit.cli.files import SiteFile, result_file, tell
+from isobit.cli.shared.files import SiteFile, result_file, tell
 
 _PICTURES = (".png", ".svg", ".pdf")
 

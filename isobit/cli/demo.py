@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from isobit.cli.running import Speed, Steer, Steps, run_until_stopped
+from isobit.cli.shared.playing import Speed, Steer, Steps, run_until_stopped
 
 
 def demo(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from estimator.errors import InputError
-from isobit.cli.files import ReadingsFile, SiteFile, open_log, result_file, tell
+from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log, result_file, site_inputs, tell
 
 if TYPE_CHECKING:
     from estimator.site.site import Site
@@ -42,10 +42,7 @@ def estimate(
     export = None if at else format_for(Path("field.csv") if str(out) == "-" else out)
     site, log = open_log(site_file, readings)
     snapshots = _run(site, log, time)
-    with (
-        result_file(out, site_file, readings, at, site.folder / site.settings.sensors.file) as file,
-        blas_threads(),
-    ):
+    with result_file(out, readings, at, *site_inputs(site_file, site)) as file, blas_threads():
         if export:
             file.write(export.write(site, deque(snapshots, maxlen=1)[0]))
         elif at:
@@ -64,7 +61,7 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
     from estimator.tracking.replay import replay, unused
     from estimator.tracking.snapshot import STATUSES
     from estimator.wording import listed, shown
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
 
     try:
         last = None if until is None else site.steps.latest(parse_time(until, site.settings.timezone))

@@ -1,13 +1,13 @@
 import math
 
 from estimator.errors import InputError
-from isobit.cli.files import ReadingsFile, SiteFile, open_log
-from isobit.cli.running import Speed, Url, report_receipts, run_until_stopped
+from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log
+from isobit.cli.shared.playing import Speed, Url, report_receipts, run_until_stopped
 
 
 def feed(site_file: SiteFile, readings: ReadingsFile, url: Url, speed: Speed = math.inf) -> None:
     """Replay a log to a service, over a websocket."""
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
     from sensor_sim.feed import feed as feed_log
     from sensor_sim.wire.link import connect
 

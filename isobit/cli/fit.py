@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from isobit.cli.files import ReadingsFile, SiteFile, open_log, result_file, tell
+from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log, result_file, site_inputs, tell
 
 if TYPE_CHECKING:
     from estimator.insight.fit.search import Finding
@@ -24,13 +24,13 @@ def fit(
     from estimator.insight.fit.jury import MOST_STEPS
     from estimator.insight.fit.site_file import fitted_site_file
     from estimator.threads import blas_threads
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
 
     site, log = open_log(site_file, readings)
     out = out or site_file.with_suffix(".fitted.toml")
     if np.ptp(site.steps.containing(log.readings.time)) >= MOST_STEPS:
         tell([f"only the log's first {MOST_STEPS:,} steps are used"])
-    with result_file(out, site_file, readings, site.folder / site.settings.sensors.file) as file:
+    with result_file(out, readings, *site_inputs(site_file, site)) as file:
         with blas_threads(), progress_bar("Fitting") as progress:
             findings = search.fit(site, log.readings, progress)
         file.write(fitted_site_file(site, findings, out.parent).encode())

@@ -12,7 +12,7 @@ def migrate(
     import asyncio
 
     from estimator.wording import listed
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
     from service.store.base import require_nats
 
     require_nats()

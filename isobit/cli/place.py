@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from estimator.errors import InputError
-from isobit.cli.files import SiteFile, result_file, tell
+from isobit.cli.shared.files import SiteFile, result_file, site_inputs, tell
 
 
 def place(
@@ -20,13 +20,13 @@ def place(
     from estimator.insight.placement.table import sensor_csv
     from estimator.site.site import load_site
     from estimator.threads import blas_threads
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
 
     if out.suffix.lower() in (".xlsx", ".json", ".jsonl", ".geojson", ".png", ".toml"):
         raise InputError(f"{out}: the proposal is a CSV, so end the name in .csv")
     site = load_site(site_file)
     tell(site.notices)
-    with result_file(out, site_file, site.folder / site.settings.sensors.file) as file:
+    with result_file(out, *site_inputs(site_file, site)) as file:
         with blas_threads(), progress_bar("Placing") as progress:
             sensors = propose(site, add, progress)
         file.write(sensor_csv(site, sensors).encode())

@@ -15,7 +15,7 @@ class Clock(StrEnum):
 def serve(
     sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files.")],
     host: Annotated[str, typer.Option(help="Any but loopback needs ISOBIT_TOKEN.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep readings and history here.")] = None,
     clock: Annotated[
         Clock, typer.Option(help="Close steps on time, or as the readings move on.")

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from estimator.errors import InputError
-from isobit.cli.files import SiteFile
-from isobit.cli.running import Speed, Steer, Steps, Url, report_receipts, run_until_stopped
+from isobit.cli.shared.files import SiteFile
+from isobit.cli.shared.playing import Speed, Steer, Steps, Url, report_receipts, run_until_stopped
 
 
 def simulate(

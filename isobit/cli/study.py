@@ -17,7 +17,7 @@ def study(
     from rich.console import Console
     from rich.table import Table
 
-    from isobit.cli.progress import progress_bar
+    from isobit.cli.shared.progress import progress_bar
     from sensor_sim.study.experiments import Plan
     from sensor_sim.study.results import run_all
     from sensor_sim.study.tables import tabulate

@@ -1,4 +1,4 @@
-"""What the commands that read a log and write a result share."""
+"""Reading a site or a log, and writing a result."""
 
 import os
 import sys
@@ -34,6 +34,11 @@ def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
     if not len(log.readings):
         raise InputError(f"{readings}: there are no readings")
     return site, log
+
+
+def site_inputs(site_file: Path, site: "Site") -> tuple[Path, Path]:
+    """The site file and its sensor table, which no result may replace."""
+    return site_file, site.folder / site.settings.sensors.file
 
 
 @contextmanager

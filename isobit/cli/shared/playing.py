@@ -1,4 +1,4 @@
-"""What the commands that play sensors to a service share."""
+"""Playing sensors to a service: the options, stopping, and the receipts."""
 
 import logging
 import signal
@@ -14,14 +14,14 @@ Steps = Annotated[int | None, typer.Option(min=1, help="Stop after this many ste
 Steer = Annotated[bool, typer.Option("--steer", help="Move each threshold to where the service wants it.")]
 
 
-def checked_speed(speed: float) -> float:
+def _checked_speed(speed: float) -> float:
     if not speed > 0:
         raise InputError("--speed must be above 0")
     return speed
 
 
 Speed = Annotated[
-    float, typer.Option(callback=checked_speed, help="Times real time; inf is as fast as the service goes.")
+    float, typer.Option(callback=_checked_speed, help="Times real time; inf is as fast as the service goes.")
 ]
 
 

@@ -1,0 +1,1 @@
+"""What several commands use. Each module beside this folder is one command."""
