@@ -38,6 +38,10 @@ def eventually(check, timeout=TIMEOUT):
         time.sleep(0.03)
 
 
+def environment_without_tokens():
+    return {key: value for key, value in os.environ.items() if not key.endswith("_TOKEN")}
+
+
 def write_site(folder, name="room", count=6, **settings):
     """A 4 m × 2 m room with a 10 s step. Sensors s0, s1, … have thresholds 1, 2, …; keys replace sections."""
     folder = Path(folder)
@@ -66,8 +70,7 @@ class Service:
         self._command = [sys.executable, *program, "serve", *map(str, arguments), "--port", str(self.port)]
         self._scratch = tempfile.TemporaryDirectory()
         self._log = Path(self._scratch.name, "log")
-        inherited = {key: value for key, value in os.environ.items() if not key.endswith("_TOKEN")}
-        self._env = inherited | {"TMPDIR": self._scratch.name} | (env or {})
+        self._env = environment_without_tokens() | {"TMPDIR": self._scratch.name} | (env or {})
         token = self._env.get("ISOBIT_TOKEN") or self._env.get("ISOBIT_READ_TOKEN")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._clients = []

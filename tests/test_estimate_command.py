@@ -9,7 +9,7 @@ import tomli_w
 
 from benchmarks import baselines, cases
 from estimator.tables import format_log
-from tests.sim.commands import run
+from tests.commands import run
 
 
 @pytest.fixture

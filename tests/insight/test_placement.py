@@ -1,8 +1,6 @@
 import csv
 import io
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +14,7 @@ from estimator.insight.placement.plan import propose
 from estimator.insight.placement.worth import Network, _filter, _information, worth
 from estimator.site.site import load_site
 from sensor_sim.l_shape import l_shape
+from tests.commands import run
 
 SQUARE = "[domain]\npolygon = [[0, 0], [4, 0], [4, 4], [0, 4]]\nmesh_size = 0.5\n"
 
@@ -24,11 +23,6 @@ def write(folder, sensors, rest=""):
     (folder / "sensors.csv").write_text(sensors)
     (folder / "site.toml").write_text(f'step = "10s"\n[sensors]\nfile = "sensors.csv"\n{rest}')
     return folder / "site.toml"
-
-
-def place(*arguments):
-    command = [sys.executable, "-m", "isobit", "place", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
 
 
 def test_a_bits_weight_is_its_fisher_information():
@@ -93,18 +87,18 @@ def test_many_sensors_are_added_to_a_large_network(tmp_path):
 def test_the_printed_rows_extend_a_lon_lat_table(tmp_path):
     table = "id,lon,lat,threshold\nNEW1,-3,48,5\nb,-2.9,48.1,8\nnew3,-3.1,48.2,11\n"
     path = write(tmp_path, table)
-    result = place(path, "--add", 3)
-    rows = list(csv.DictReader(io.StringIO(result.stdout)))
+    _, output, _ = run("place", path, "--add", 3)
+    rows = list(csv.DictReader(io.StringIO(output)))
     assert [row["id"] for row in rows] == ["new2", "new4", "new5"]
     site = load_site(path)
     site.domain.weights([(float(row["lon"]), float(row["lat"])) for row in rows])
-    assert len(load_site(write(tmp_path, table + result.stdout.split("\n", 1)[1])).sensors) == 6
+    assert len(load_site(write(tmp_path, table + output.split("\n", 1)[1])).sensors) == 6
 
 
 def test_the_sites_own_table_is_not_overwritten(tmp_path):
     path = write(tmp_path, "id,x,y,threshold\na,1,1,0\nb,3,3,4\n", SQUARE)
     before = shutil.copy(tmp_path / "sensors.csv", tmp_path / "before.csv")
-    result = place(path, "--add", 1, "--out", tmp_path / "sensors.csv")
-    assert result.returncode
-    assert "one of the inputs" in result.stderr
+    code, _, errors = run("place", path, "--add", 1, "--out", tmp_path / "sensors.csv")
+    assert code
+    assert "one of the inputs" in errors
     assert (tmp_path / "sensors.csv").read_text() == before.read_text()

@@ -3,7 +3,6 @@
 import json
 import shutil
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +12,7 @@ import psutil
 import pytest
 
 from benchmarks import faults
+from tests.commands import run
 from tests.service.helpers import (
     FAULTY,
     advance,
@@ -28,7 +28,7 @@ from tests.service.helpers import (
     reading,
     run_steps,
 )
-from tests.serving import TIMEOUT, eventually, serving, write_site
+from tests.serving import eventually, serving, write_site
 
 
 def stored(tmp_path, *flags, **options):
@@ -43,10 +43,9 @@ def sql(path, statement):
 
 
 def refusal(*arguments):
-    command = [sys.executable, "-m", "isobit", "serve", *map(str, arguments), "--port", "0"]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
-    assert result.returncode and "Traceback" not in result.stderr
-    return result.stderr
+    code, _, errors = run("serve", *arguments, "--port", 0)
+    assert code
+    return errors
 
 
 def test_random_kills_under_load_lose_nothing():

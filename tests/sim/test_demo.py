@@ -5,8 +5,8 @@ import signal
 import httpx
 import pytest
 
+from tests.commands import children_of, is_alive, run, started
 from tests.serving import TIMEOUT, eventually
-from tests.sim.commands import children_of, is_alive, run, started
 
 
 def test_the_error_falls_and_the_demo_ends_by_itself(tmp_path):

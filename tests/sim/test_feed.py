@@ -6,8 +6,8 @@ import pytest
 from estimator.site.site import load_site
 from estimator.tables import read_log
 from estimator.tracking.replay import replay
+from tests.commands import run, started
 from tests.serving import serving, write_site
-from tests.sim.commands import run, started
 
 
 def rows_of(path):

@@ -11,8 +11,8 @@ from estimator.tracking.tracker import Tracker
 from sensor_sim.wire.remote import Remote
 from sensor_sim.world.scenario import Leak, Scenario
 from sensor_sim.world.world import World
+from tests.commands import children_of, run, started
 from tests.serving import TIMEOUT, eventually, serving, write_site
-from tests.sim.commands import children_of, run, started
 
 TOKENS = {"ISOBIT_TOKEN": "to-write", "ISOBIT_READ_TOKEN": "to-read"}
 

@@ -6,7 +6,7 @@ import pytest
 from sensor_sim.study.experiments import Plan
 from sensor_sim.study.tables import compare
 from sensor_sim.study.trial import METHODS, NO_SENSORS, Setup, run_trial
-from tests.sim.commands import run
+from tests.commands import run
 
 
 def test_the_quick_study_writes_every_table_and_figure(tmp_path):

@@ -11,8 +11,8 @@ from playwright.sync_api import expect
 from estimator.site.site import load_site
 from sensor_sim.world.scenario import Leak, Scenario
 from sensor_sim.world.world import World
+from tests.commands import started
 from tests.serving import TIMEOUT, eventually, serving, write_site
-from tests.sim.commands import started
 from tests.web.screen import Screen, bare_field
 
 

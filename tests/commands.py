@@ -1,21 +1,21 @@
 """Running isobit's commands as a user would."""
 
-import os
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
 import psutil
 
-from tests.serving import TIMEOUT, eventually
+from tests.serving import TIMEOUT, environment_without_tokens, eventually
 
 
 @contextmanager
 def started(*arguments, env=None, **options):
-    inherited = {key: value for key, value in os.environ.items() if not key.endswith("_TOKEN")}
     command = [sys.executable, "-m", "isobit", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-    with subprocess.Popen(command, env=inherited | (env or {}), **pipes | options) as process:
+    with subprocess.Popen(
+        command, env=environment_without_tokens() | (env or {}), **pipes | options
+    ) as process:
         try:
             yield process
         finally:
