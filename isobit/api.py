@@ -18,14 +18,15 @@ from estimator.insight.forecast import forecast
 from estimator.readings import Readings
 from estimator.site.site import load_site
 from estimator.systems.checks import numbers
-from estimator.tables import parse_bit, parse_time, read_log
+from estimator.tables import parse_bit, parse_time
 from estimator.threads import on_one_thread
 from estimator.times import parse_duration
+from estimator.tracking.history import read_history
 from estimator.tracking.replay import replay, unused
 from estimator.tracking.snapshot import STATUSES, Snapshot
 from estimator.tracking.tracker import Tracker
 
-Time = float | str | datetime
+Time = float | str | datetime | np.datetime64
 
 
 class Site:
@@ -84,7 +85,7 @@ class Field:
         except ValueError as error:
             raise InputError(str(error)) from None
         if not 0 <= seconds < 1e10:
-            raise InputError("ahead must be a duration of 0 or more")
+            raise InputError("ahead must be a duration from 0 to 300 years")
         return Field(self._owner, forecast(self._site, self._snapshot, -self._site.steps.latest(-seconds)))
 
 
@@ -100,7 +101,7 @@ class Estimator:
         """Returns whether the reading can be used: it cannot once its step has left the window."""
         if sensor not in self._site.sensors.rows:
             raise InputError(f"site {self._site.name!r} has no sensor {sensor!r}")
-        if threshold is not None and not math.isfinite(threshold):
+        if threshold is not None and math.isinf(threshold):
             raise InputError(f"sensor {sensor!r}: the threshold must be finite")
         try:
             bit = parse_bit(value.item() if isinstance(value, np.generic) else value)
@@ -129,6 +130,8 @@ class Estimator:
             raise InputError(str(error)) from None
 
     def _seconds(self, time: Time) -> float:
+        if isinstance(time, np.datetime64):
+            time = str(time.astype("datetime64[us]"))
         given = (
             time.isoformat() if isinstance(time, datetime) else time if isinstance(time, str) else float(time)
         )
@@ -141,7 +144,7 @@ class Estimator:
 def estimate(site: Site, readings: str | PathLike[str]) -> Iterator[Field]:
     """The real-time estimate at every step of a log, as `isobit estimate` gives it."""
     inner = site._site
-    log = read_log(Path(readings), inner.sensors, inner.settings)
+    log = read_history(inner, Path(readings))
     _warn((*log.notices, *unused(inner, log.readings, log.arrived)))
     return (Field(site, snapshot) for snapshot in on_one_thread(replay(inner, log.readings, log.arrived)))
 

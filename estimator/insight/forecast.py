@@ -10,7 +10,7 @@ from estimator.physics.transport import Transport
 from estimator.site.site import Site
 from estimator.tracking.snapshot import Snapshot
 
-_WIND_LEGS = 200
+_WIND_LEGS = 60
 """A changing wind is followed step by step, up to this many; beyond that it is sampled."""
 
 

@@ -12,7 +12,7 @@ from estimator.physics.elements import Elements
 from estimator.site.site import Site
 
 Wind = tuple[float, ...] | None
-_EXACT_WORK = 3e7
+_EXACT_WORK = 1e7
 """`coast` takes every step while nodes × steps stays under this: about a second."""
 
 

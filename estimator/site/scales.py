@@ -36,7 +36,7 @@ class Scales:
 def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> Scales:
     given = settings.field
     low, high = float(sensors.threshold.min()), float(sensors.threshold.max())
-    spread = given.spread or _spread(high - low, given.initial_sd, settings.sensors.noise_sd)
+    spread = given.spread or _spread(low, high, settings)
     correlation_range = given.correlation_range or 0.7 * _network_extent(domain)
     return Scales(
         initial=_given_or(given.initial, (low + high) / 2),
@@ -50,14 +50,19 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
     )
 
 
-def _spread(span: float, initial_sd: float | None, noise_sd: float | None) -> float:
-    if span == 0 and not initial_sd:
+def _spread(low: float, high: float, settings: Settings) -> float:
+    given, doubt = settings.field, settings.field.initial_sd or 0.0
+    spread = (high - low) / 4
+    # Thresholds bunched closer than the stated doubt, or than rounding, say nothing of the field's range.
+    if spread <= max(doubt / 10, 1e-9 * abs(high)):
+        spread = doubt or abs(_given_or(given.initial, high) - high) / 2
+    if not spread:
+        key = "initial_sd" if given.initial_sd is None else "spread"
         raise InputError(
             "all sensors share one threshold, so the size of the field's swings cannot be derived: "
-            "set [field] initial_sd to how far the field typically lies from that threshold"
+            f"set [field] {key} to how far the field typically lies from that threshold"
         )
-    # Thresholds bunched closer than the stated uncertainty say nothing about the field's range.
-    return max(span / 4 if span / 4 > (initial_sd or 0) / 10 else initial_sd or 0, noise_sd or 0)
+    return max(spread, settings.sensors.noise_sd or 0)
 
 
 def _network_extent(domain: Domain) -> float:

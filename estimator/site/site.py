@@ -113,6 +113,13 @@ def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = N
     if sensors is None:
         sensors = read_sensors(folder / settings.sensors.file, settings)
     domain = build_domain(settings, folder, sensors)
+    held = [
+        edges
+        for given, edges in zip(settings.boundary, domain.boundary_edges, strict=True)
+        if given.flux is None
+    ]
+    if held and len(np.unique(np.concatenate(held))) == len(domain.mesh.nodes):
+        raise InputError("every node of the mesh has a fixed value: lower [domain] mesh_size")
     scales = derive_scales(settings, sensors, domain)
     sensors = replace(sensors, noise_sd=np.nan_to_num(sensors.noise_sd, nan=scales.noise_sd))
     site = Site(

@@ -39,14 +39,13 @@ class FilterBank:
         self._unresolved = np.full(len(paces), model.prior.unresolved)
 
     def predict(self, step: int) -> None:
-        transition = self._model.transition(0, step)
-        if isinstance(transition, Diagonal):
+        if isinstance(self._model.transition(0, step), Diagonal):
             self._means *= self._factors[:, :-1]
             self._covariances *= self._fading
         else:
-            matrix = np.asarray(transition)
-            moved = matrix @ self._covariances @ matrix.T
-            self._means, self._covariances = self._means @ matrix.T, (moved + moved.mT) / 2
+            matrices = np.array([self._model.transition(pace, step) for pace in self._paces])
+            moved = matrices @ self._covariances @ matrices.mT
+            self._means, self._covariances = np.vecdot(matrices, self._means[:, None]), (moved + moved.mT) / 2
         np.einsum("kii->ki", self._covariances)[:] += self._variances[:, :-1]
         self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
 

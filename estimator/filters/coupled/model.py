@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from estimator.arrays import Floats
 from estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
@@ -23,6 +24,8 @@ QUIRK_PERSISTENCE = 2.7
 """Detail lasts, but each bit is weighed as if its own were fresh. So the sd holds this multiple of it."""
 _PATTERN_SD, _LEVEL_SD, _LEVEL_STEP_SD = 0.4, 0.75, 0.15
 """In spreads."""
+_MISFIT_SD = 2.0
+"""In spreads: how far the field may stray from the physics in the long run."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,6 +54,8 @@ class Pace:
 
     factors: Floats
     variances: Floats
+    restraint: float = 1.0
+    """No factor exceeds this, so that the variance stays bounded however long nothing is heard."""
 
 
 class ModalModel:
@@ -70,7 +75,8 @@ class ModalModel:
     def transition(self, pace: int, step: int) -> Operator:
         """Into this step. Wind mixes the modes, and makes it a full matrix."""
         wind = self.transport.wind(self._site.steps.time(step))
-        return Diagonal(self.paces[pace].factors[:-1]) if wind is None else self._carried(wind)
+        own = self.paces[pace]
+        return Diagonal(own.factors[:-1]) if wind is None else own.restraint * self._carried(wind)
 
     def predict(self, belief: Belief, pace: int, step: int, steps: int = 1) -> Belief:
         """The belief so many steps on, the first of which leads into `step`. Many are crossed by squaring."""
@@ -100,21 +106,21 @@ class ModalModel:
         decay = 1 / (self._site.settings.field.decay_time or np.inf)
         factors = 1 / (1 + step * (scales.diffusivity * self._eigenvalues + decay))
         pattern = self._matern(with_levels=True)
-        paces = [Pace(factors, share * scales.spread**2 * pattern) for share in _STEP_VARIANCES]
-        # A first guess is as likely to be wrong everywhere at once as in patches.
-        uniform = self.modes.coefficients.T @ (self.modes.spread.T @ self.transport.elements.areas)
+        paces = []
+        for variance in _STEP_VARIANCES * scales.spread**2:
+            restraint = float(np.sqrt(1 - variance / self._long_run_variance(_MISFIT_SD)))
+            paces.append(Pace(np.minimum(factors, restraint), variance * pattern, restraint))
+        # A first guess is as likely to be wrong over a whole part as in patches.
+        areas = self.transport.elements.areas
+        uniform = self.modes.at(csr_array((areas, (self._site.mesh.parts, np.arange(len(areas))))))
         half = max(scales.initial_sd, 1e-3 * scales.noise_sd) ** 2 / 2
-        covariance = half * (np.diag(pattern[:-1]) + np.outer(uniform, uniform))
+        covariance = half * (np.diag(pattern[:-1]) + uniform.T @ uniform)
         return paces, Belief(np.zeros(len(self.modes)), covariance, half * pattern[-1])
 
     def _statistical(self) -> tuple[list[Pace], Belief]:
         scales, levels = self._site.scales, slice(self._levels)
         stationary = (_PATTERN_SD * scales.spread) ** 2 * self._matern(with_levels=False)
-        # The level is drawn back to `initial`, but weakly if that is doubtful or far from the thresholds.
-        thresholds = self._site.sensors.threshold
-        offset = scales.initial - (thresholds.min() + thresholds.max()) / 2
-        doubt = max(scales.initial_sd**2 - scales.spread**2, 0)
-        level_variance = (_LEVEL_SD * scales.spread) ** 2 + 4 * offset**2 + doubt
+        level_variance = self._long_run_variance(_LEVEL_SD)
         stationary[levels] = level_variance * self.modes.level_areas
         rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
         rates[levels] = (1 - (_LEVEL_STEP_SD * scales.spread) ** 2 / level_variance) ** -0.5 - 1
@@ -124,6 +130,14 @@ class ModalModel:
         first[levels] = max(scales.initial_sd, 1e-3 * scales.spread) ** 2 * self.modes.level_areas
         prior = Belief(np.zeros(len(self.modes)), np.diag(first[:-1]), float(stationary[-1]))
         return [Pace(factor, stationary * (1 - factor**2)) for factor in factors], prior
+
+    def _long_run_variance(self, spreads: float) -> float:
+        """About the baseline. It is wider where `initial` is doubtful, or far from the thresholds."""
+        scales, thresholds = self._site.scales, self._site.sensors.threshold
+        offset = scales.initial - float(thresholds.min() + thresholds.max()) / 2
+        return (
+            (spreads * scales.spread) ** 2 + 4 * offset**2 + max(scales.initial_sd**2 - scales.spread**2, 0)
+        )
 
     def _matern(self, with_levels: bool) -> Floats:
         """Variances ∝ (κ² + μ)⁻² that give the field a mean variance of 1. The last is a point's share."""

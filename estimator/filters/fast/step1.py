@@ -61,7 +61,10 @@ class _LocalPrior:
             right[:: self._size] = forces
             _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
         if failed:
-            raise InputError("[estimator] order is too high for this step and these local weights")
+            raise InputError(
+                "with local weights per second, this order is too high for so long a step: "
+                "lower [estimator] order, or leave the weights to be derived"
+            )
         return np.asarray(states[:: self._size])
 
 

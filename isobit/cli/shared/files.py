@@ -26,10 +26,10 @@ def tell(notices: Iterable[str]) -> None:
 
 def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
     from estimator.site.site import load_site
-    from estimator.tables import read_log
+    from estimator.tracking.history import read_history
 
     site = load_site(site_file)
-    log = read_log(readings, site.sensors, site.settings)
+    log = read_history(site, readings)
     tell((*site.notices, *log.notices))
     if not len(log.readings):
         raise InputError(f"{readings}: there are no readings")
