@@ -142,7 +142,7 @@ def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1(order):
     unit, taylor = np.eye(order + 1), np.triu(np.ones((order + 1, order + 1)))
     root = window_prior(0 * unit[0], unit / 2, taylor, 0 * unit[0], unit / 5, 3)[1][:: order + 1]
     exact = [np.linalg.inv(np.linalg.inv(root @ root.T) + np.diag(own)).diagonal() for own in curvature.T]
-    assert local.variance(window).T == pytest.approx(np.array(exact), rel=2e-3)
+    assert pytest.approx(np.array(exact), rel=2e-3) == local.variance(window).T
 
 
 @pytest.mark.parametrize("method", ["standard", "fast", "coupled"])
