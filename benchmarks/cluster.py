@@ -123,7 +123,7 @@ def sizing(folder, sites, count, nodes):
     return 1 / wall, 1000 * worker_cpu, 1000 * nats_cpu, 10 / (worker_cpu + nats_cpu), memory / 1e6
 
 
-def main(sites=40):
+def main(sites=20):
     held = True
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
