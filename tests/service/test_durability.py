@@ -161,5 +161,7 @@ def test_a_version_1_store_still_opens(tmp_path):
             assert api.get(route).json() == json.loads(answer)
         run_steps(api, [8])
         [*_, expected] = offline(tmp_path / "room.toml", api.get("/readings").content)
-        assert get(api, "/field")["mean"] == pytest.approx(expected.mean, abs=1e-6)
+        # Loose, since a later release may tune the filter. Starting afresh would be off by far more.
+        assert get(api, "/field")["mean"] == pytest.approx(expected.mean.tolist(), abs=0.05)
+        assert abs(offline(tmp_path / "room.toml", bits(8))[0].mean - expected.mean).max() > 0.2
         assert "estimating again" not in service.log()
