@@ -86,6 +86,15 @@ def test_a_mistake_in_the_site_file_is_named(folder, change, message):
         isobit.Site("site.toml")
 
 
+def test_a_row_from_an_unset_clock_is_left_out_with_a_notice(folder):
+    site = isobit.Site("site.toml")
+    clean = [field.mean for field in isobit.estimate(site, "log.csv")]
+    with (folder / "log.csv").open("a") as file:
+        file.write("5,b,1\n4100000000,c,1\n")
+    with pytest.warns(UserWarning, match=r"2 readings dated over ten years from the rest: row 5 \(1970"):
+        assert np.array_equal([field.mean for field in isobit.estimate(site, "log.csv")], clean)
+
+
 def test_with_one_shared_threshold_the_message_names_the_key_that_makes_it_work(folder):
     (folder / "s.csv").write_text("id,x,y,threshold\n001,0,0,800\nb,3,0,800\nc,0,3,800\n")
     with pytest.raises(isobit.InputError, match=r"set \[field\] initial_sd"):

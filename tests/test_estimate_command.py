@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tomli_w
 
+import isobit
 from benchmarks import baselines, cases
 from estimator.tables import format_log
 from tests.commands import run
@@ -41,7 +42,8 @@ def test_points_are_written_for_every_step_with_their_ids_as_text(room, method):
     assert header == ["time", "id", "mean", "sd"]
     assert [first[:2], second[:2]] == [["1970-01-01T00:00:00Z", "'=a,b"], ["1970-01-01T00:00:00Z", "007"]]
     assert len(rest) == 2 * 119
-    assert 20 < float(rest[-1][2]) < 30
+    *_, last = isobit.estimate(isobit.Site(room / "site.toml"), room / "log.csv")
+    assert float(rest[-1][2]) == pytest.approx(last.at([[2, 1]])[0][0])
     assert (rest[-1][3] == "") == (method == "fast")
 
 

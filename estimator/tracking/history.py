@@ -27,7 +27,8 @@ def read_history(site: Site, path: Path) -> Log:
     rows = listed(
         [f"row {row} ({iso(when)})" for row, when in zip(log.rows[~kept], time[~kept], strict=True)], 3
     )
-    notice = f"{path}: left out {counted(int((~kept).sum()), 'reading')} dated over ten years from the rest: {rows}"
+    count = counted(int((~kept).sum()), "reading")
+    notice = f"{path}: left out {count} dated over ten years from the rest: {rows}"
     arrived = None if log.arrived is None else log.arrived[kept]
     return replace(
         log, readings=log.readings[kept], rows=log.rows[kept], arrived=arrived, notices=(*log.notices, notice)

@@ -18,7 +18,7 @@ from estimator.times import iso
 from estimator.tracking.baseline import Baseline
 from estimator.tracking.pending import Pending
 from estimator.tracking.recent import Recent
-from estimator.tracking.snapshot import Snapshot
+from estimator.tracking.snapshot import STATUSES, Snapshot
 from estimator.wording import listed, shown
 
 METHODS: dict[str, Callable[[Site], Filter]] = {"coupled": Coupled, "fast": Fast, "standard": Standard}
@@ -184,7 +184,7 @@ class Tracker:
             silent &= self.site.sensors.on_change | ~bits.sign.any(axis=0)
         status = silent.astype(np.int8)
         if estimate.suspect is not None:
-            status[estimate.suspect & ~silent] = 2
+            status[estimate.suspect & ~silent] = STATUSES.index("suspect")
         return Snapshot(
             step=self.closed,
             time=self.site.steps.time(self.closed),

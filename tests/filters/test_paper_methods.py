@@ -94,6 +94,12 @@ def test_standard_is_the_same_in_every_space(monkeypatch, solver, family):
     assert_standard_is_the_map(site_for("standard", family), family)
 
 
+def test_standard_is_the_same_the_way_large_meshes_go(monkeypatch):
+    monkeypatch.setattr("estimator.filters.gaussian.measurement_space._FEW_STATES", 0)
+    monkeypatch.setattr("estimator.filters.field_window._DENSE_NODES", 0)
+    assert_standard_is_the_map(site_for("standard", "normal"), "normal")
+
+
 @families
 @pytest.mark.parametrize("order", [0, 2])
 def test_fast_step_1_is_each_sensors_map(family, order):

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -38,3 +40,15 @@ def test_information_does_not_cross_a_thin_wall(size):
     beside, behind, far = site.domain.weights([(0.35, 0.9), (0.55, 0.9), (0.95, 0.9)]) @ last.mean
     assert beside > behind + 0.4
     assert behind == pytest.approx(far, abs=0.02)
+
+
+@pytest.mark.parametrize("physics", [{}, {"diffusivity": 0.01}])
+def test_information_does_not_cross_to_another_part(tmp_path, physics):
+    squares = [[[[x + shift, y] for x, y in [*SQUARE, SQUARE[0]]]] for shift in (0, 2)]
+    (tmp_path / "two.geojson").write_text(json.dumps({"type": "MultiPolygon", "coordinates": squares}))
+    site = square_site(
+        thresholds=1, folder=tmp_path, domain={"polygon": None, "outline": "two.geojson"}, field=physics
+    )
+    *_, last = replay(site, Readings.of([0] * 5, range(5), 1))
+    assert last.mean[site.mesh.nodes[:, 0] < 1.5].min() > 0.5
+    assert last.mean[site.mesh.nodes[:, 0] > 1.5] == pytest.approx(0, abs=1e-3)

@@ -100,6 +100,14 @@ def test_a_wind_series_moves_a_puff_by_its_integral(tmp_path):
     assert centre == pytest.approx([0.55, 0.5], abs=0.015)
 
 
+def test_a_mesh_with_no_free_node_is_refused():
+    with pytest.raises(InputError, match="mesh_size"):
+        square_site(
+            domain={"polygon": SQUARE[:3], "mesh_size": 5},
+            boundary=[{"line": [*SQUARE[:3], SQUARE[0]], "value": 1}],
+        )
+
+
 def test_a_source_outside_is_refused_by_name():
     with pytest.raises(InputError, match=r"source\[1\].at.*outside"):
         square_site(source=[{"at": [3, 3], "rate": 1}])

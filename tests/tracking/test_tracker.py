@@ -131,6 +131,13 @@ def test_a_year_is_crossed(physics):
     assert 1 < last.next_threshold[0] < 2
 
 
+@pytest.mark.parametrize("physics", [{"diffusivity": 0}, {"diffusivity": 0.01, "wind": (0.01, 0)}])
+def test_the_sd_stays_bounded_over_any_gap(physics):
+    *_, last = replay(square_site(field=physics), Readings.of([0, 0], [0, 1e8], 1))
+    assert 0.5 < last.sd.max() < 3
+    assert 0 < last.mean.max() < 3
+
+
 def test_a_change_only_sensor_holds_its_bit_until_it_expires_or_goes_away():
     periodic = square_site(estimator={"horizon": 2})
     holding = square_site(estimator={"horizon": 2}, sensors={"reports": "change", "expires": 6})

@@ -24,6 +24,7 @@ class Coupled:
         self._field = FieldUpdate(self._model, site.horizon + 1)
         self._pacing = Pacing(self._model)
         self._watch, self._watching = FaultWatch(site.domain.sensor_xy), site.settings.estimator.detect_faults
+        self._table_thresholds = site.sensors.threshold
         self._arrival, self._pace = self._model.prior, self._model.usual_pace
         self._oldest = self._arrival.mean
         self._rows = np.zeros((7, site.horizon + 1, len(site.sensors)))
@@ -45,7 +46,7 @@ class Coupled:
         step = window.start + window.newest
         if window.slid or window.newest:
             self._pacing.bank.predict(step)
-        self._pacing.update(_row(trusted, fresh, news), blur[news])
+        self._pacing.update(_row(trusted, fresh, news), blur[news], threshold[news] == self._table_thresholds)
         self._pace = self._pacing.pace
 
         unresolved = self._model.unresolved(self._arrival.unresolved, self._pace, window.newest)

@@ -125,11 +125,15 @@ class ModalModel:
         rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
         rates[levels] = (1 - (_LEVEL_STEP_SD * scales.spread) ** 2 / level_variance) ** -0.5 - 1
         is_level = np.arange(len(rates)) < self._levels
-        factors = [1 / (1 + np.where(is_level, *tempos) * rates) for tempos in _TEMPOS]
+        paces = []
+        for level, pattern in _TEMPOS:
+            # A quick level roams farther: were it drawn back faster, it could never follow a long excursion.
+            factors = 1 / (1 + np.where(is_level, min(level, 1), pattern) * rates)
+            paces.append(Pace(factors, stationary * (1 - factors**2) * np.where(is_level, max(level, 1), 1)))
         first = stationary * max(scales.initial_sd / scales.spread, 1e-3) ** 2
         first[levels] = max(scales.initial_sd, 1e-3 * scales.spread) ** 2 * self.modes.level_areas
         prior = Belief(np.zeros(len(self.modes)), np.diag(first[:-1]), float(stationary[-1]))
-        return [Pace(factor, stationary * (1 - factor**2)) for factor in factors], prior
+        return paces, prior
 
     def _long_run_variance(self, spreads: float) -> float:
         """About the baseline. It is wider where `initial` is doubtful, or far from the thresholds."""

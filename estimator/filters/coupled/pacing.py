@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.arrays import Floats, State
+from estimator.arrays import Flags, Floats, State
 from estimator.filters.bits import Bits
 from estimator.filters.coupled.bank import FilterBank
 from estimator.filters.coupled.model import ModalModel
@@ -37,14 +37,17 @@ class Pacing:
             return max(round(favourite), _MISFIT_PACE)
         return round(max(favourite, self._floor))
 
-    def update(self, news: Bits, blur: Floats) -> None:
+    def update(self, news: Bits, blur: Floats, fixed: Flags) -> None:
+        """`fixed` is false where a sensor's threshold is steered."""
         if not news.sign.any():
             return
         foretold = self.bank.update(news, blur)
         # The bits' joint cost lies between that of each alone and that of each given all the others.
         costs = np.minimum([foretold.cost_alone, foretold.cost_given_the_rest], MOST_SURPRISE)
         # Otherwise a fast filter would win on any steady bit, by running away from its threshold.
-        alone, given_the_rest = np.maximum(costs, np.minimum(costs[:, :1], _SURE_ENOUGH)).sum(axis=2)
+        alone, given_the_rest = np.maximum(
+            costs, np.minimum(costs[:, :1], _SURE_ENOUGH * fixed[foretold.sensors])
+        ).sum(axis=2)
         scores = _MEMORY * self._scores - 0.3 * alone - 0.7 * given_the_rest
         self._scores = np.maximum(scores - scores.max(), -_MOST_DEFICIT)
         self._floor = min(max(self._favourite(), self._floor - _CALMING), self._wary)

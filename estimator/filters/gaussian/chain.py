@@ -58,3 +58,15 @@ class Chain:
             covariance[:, columns] = self.observe(states).reshape(count, -1)
             gains[..., columns] = states[list(kept)]
         return covariance, gains
+
+    def steady_covariance(self) -> Floats:
+        """K alone, if A and C never change. It takes one product with A for each reading, not two sweeps."""
+        echoes = [self.outputs[0].T @ np.eye(self.sensors)]
+        for transition in self.transitions:
+            echoes.append(transition.T @ echoes[-1])
+        seen, size = np.hstack(echoes), self.sensors
+        covariance = np.zeros((seen.shape[1],) * 2)
+        covariance[size:, size:] = seen[:, :-size].T @ (self.process @ seen[:, :-size])
+        for row in range(2 * size, len(covariance), size):
+            covariance[row : row + size, size:] += covariance[row - size : row, :-size]
+        return covariance + seen.T @ (self.arrival @ seen)

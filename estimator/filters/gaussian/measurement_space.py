@@ -9,20 +9,23 @@ from estimator.filters.gaussian.solver import Solver
 
 _NEGLIGIBLE = 1e-9
 """A reading with less weight than this share of its prior's precision stays out of the factorisation."""
+_FEW_STATES = 300
+"""Up to this many, matrices that map straight to the window's ends are quicker than sweeping it."""
 
 
 class MeasurementSpace(Solver):
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
-        last = chain.length - 1
-        self._covariance, self._gains = chain.covariances([0, min(1, last), last])
-        self._least_weight = _NEGLIGIBLE / np.maximum(self._covariance.diagonal(), 1e-200)
         self._factored: tuple[bytes, Ints, Floats, Floats] | None = None
         self._lifted: Floats | None = None
-        if chain.states <= 300:
+        if chain.states > _FEW_STATES and all(A is chain.transitions[0] for A in chain.transitions):
+            self._covariance = chain.steady_covariance()
+        else:
+            ends = [0, min(1, chain.length - 1), chain.length - 1]
+            self._covariance, self._gains = chain.covariances(ends)
             states = chain.run(np.eye(chain.states))
-            outputs = chain.observe(states).reshape(-1, chain.states)
-            self._lifted = np.vstack([outputs, *states[[0, min(1, last), last]]])
+            self._lifted = np.vstack([chain.observe(states).reshape(-1, chain.states), *states[ends]])
+        self._least_weight = _NEGLIGIBLE / np.maximum(self._covariance.diagonal(), 1e-200)
 
     def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
         force = self.force(weight, residual)
