@@ -96,7 +96,8 @@ def stuck_sensors(case, clean, draws=10):
         errors.append(error / clean - 1)
     total = draws * stuck.sum()
     measured = f"{total - missed} of {total} found"
-    measured += f"; at worst {max(false)} false alarms and {max(errors):.0%} more error"
+    measured += f"; at worst {max(false)} false alarms"
+    measured += f"; {np.median(errors):.1%} more error, at worst {max(errors):.1%}"
     met = not missed and max(false) <= 1 and max(errors) <= 0.15
     return f"molene, a tenth stuck, {draws} draws", measured, "all; 1; 15%", met
 

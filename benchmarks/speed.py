@@ -21,7 +21,11 @@ METHODS = [
     ("`standard`", {"method": "standard"}, 50),
     ("`coupled`, with its sd", {}, 25),
     ("`fast`", {"method": "fast"}, 400),
-    ("`fast`, fixed Ξ", {"method": "fast", "pseudo_weight": 0.002}, 400),
+    (
+        "`fast`, with the paper's weights and Ξ = 1",
+        {"method": "fast", "weights": "paper", "pseudo_weight": 1},
+        400,
+    ),
 ]
 
 

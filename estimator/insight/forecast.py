@@ -33,6 +33,6 @@ def forecast(site: Site, snapshot: Snapshot, steps: int) -> Snapshot:
             mean = transport.coast(snapshot.mean, time, steps)
         else:
             mean = site.scales.initial + model.modes.field(belief.mean)
-        ahead = replace(ahead, sd=model.sd(belief))
+        ahead = replace(ahead, sd=model.sd(belief, pace))
     minimum = site.settings.field.minimum
     return replace(ahead, mean=mean if minimum is None else np.maximum(mean, minimum))

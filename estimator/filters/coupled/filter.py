@@ -63,7 +63,7 @@ class Coupled:
             )
         return Estimate(
             deviation=self._model.modes.field(belief.mean),
-            sd=self._model.sd(belief),
+            sd=self._model.sd(belief, self._pace),
             contradicted=impossible(trusted, mean, variance + detail) if trusted.bounded else None,
             suspect=self._watch.suspect,
             outlook=belief.packed(self._pace),

@@ -94,12 +94,12 @@ class ModalModel:
         keep, add = float(self.paces[pace].factors[-1]) ** 2, float(self.paces[pace].variances[-1])
         return variance * keep**steps + add * (steps if keep == 1 else (1 - keep**steps) / (1 - keep))
 
-    def sd(self, belief: Belief) -> Floats:
+    def sd(self, belief: Belief, pace: int) -> Floats:
         """By node, with all that the modes cannot hold."""
-        beyond = (
-            belief.unresolved + QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
-        ) * self.transport.is_free
-        return np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond)
+        beyond = belief.unresolved + QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
+        # One pace above the usual means physics that errs one way at every step, and outruns its noise.
+        caution = 2.5 if self.has_physics and pace == self.usual_pace + 1 else 1
+        return caution * np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond * self.transport.is_free)
 
     def _physical(self) -> tuple[list[Pace], Belief]:
         scales, step = self._site.scales, self._site.settings.step

@@ -17,13 +17,11 @@ _MOST_DEFICIT = 10.0
 """A pace never falls farther behind than this, so that it can take over when the field wakes."""
 _CALMING = 0.004
 """With no physics to warn of a change, the pace falls below the usual one only this fast: paces per step."""
-_MISFIT, _MISFIT_PACE = 3.8, 5
-"""With physics, a favourite past the first says that the equation is wrong, and calls for the second."""
 
 
 class Pacing:
     def __init__(self, model: ModalModel) -> None:
-        self._paces, self._has_physics = np.arange(len(model.paces)), model.has_physics
+        self._paces = np.arange(len(model.paces))
         self._wary = 0 if model.has_physics else model.usual_pace
         self.bank = FilterBank(model, range(len(model.paces)))
         self._prior = -0.1 * (self._paces - model.usual_pace) ** 2
@@ -31,11 +29,7 @@ class Pacing:
 
     @property
     def pace(self) -> int:
-        favourite = self._favourite()
-        if self._has_physics and favourite > _MISFIT:
-            # Wrong physics errs the same way at every step, which adds up faster than noise of that size.
-            return max(round(favourite), _MISFIT_PACE)
-        return round(max(favourite, self._floor))
+        return round(max(self._favourite(), self._floor))
 
     def update(self, news: Bits, blur: Floats, fixed: Flags) -> None:
         """`fixed` is false where a sensor's threshold is steered."""
