@@ -36,7 +36,7 @@ class MovingHorizon:
     def update(self, bits: ArrayLike, u: ArrayLike | None = None) -> Trajectory:
         """Take one step's bits, and the input applied since the step before. `states[-1]` is x̂(k | k)."""
         row = numbers("bits", bits, 1, gaps=True)
-        self._problem.bits(row)
+        self._problem._bits(row)
         arrival, rows, inputs = self._arrival, [*self._rows, row], self._inputs
         guess = self._problem.prior_mean[None]
         if self._last is not None:
@@ -45,7 +45,7 @@ class MovingHorizon:
             if len(rows) > self._horizon + 1:
                 arrival = self._next_arrival(guess, inputs[0], self._last[1])
                 rows, inputs, guess = rows[1:], inputs[1:], guess[1:]
-        self._last = self._problem.solve(*arrival, self._problem.bits(rows), inputs, guess)
+        self._last = self._problem._solve(*arrival, self._problem._bits(rows), inputs, guess)
         self._arrival, self._rows, self._inputs = arrival, rows, inputs
         self._last[0].states.setflags(write=False)
         return self._last[0]
@@ -82,4 +82,4 @@ def full_information(problem: Problem, bits: ArrayLike, inputs: ArrayLike | None
         guess = np.array(
             [scout.update(row, u).states[-1] for row, u in zip(rows, [None, *applied], strict=True)]
         )
-    return problem.solve(problem.prior_mean, problem.prior, problem.bits(rows), applied, guess)[0]
+    return problem._solve(problem.prior_mean, problem.prior, problem._bits(rows), applied, guess)[0]

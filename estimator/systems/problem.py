@@ -58,14 +58,14 @@ class Problem:
             raise InputError("noise_sd must be positive")
         self._noise = Noise.of(names, sd)
 
-    def bits(self, values: ArrayLike) -> Bits:
+    def _bits(self, values: ArrayLike) -> Bits:
         """From (steps, sensors) of 1, 0, and NaN or None for missing."""
         rows = numbers("bits", values, 2, gaps=True)
         if rows.shape[1] != len(self._thresholds) or not np.isin(np.nan_to_num(rows), (0, 1)).all():
             raise InputError(f"bits must be 1, 0 or NaN for each of the {len(self._thresholds)} sensors")
         return Bits(np.nan_to_num(2 * rows - 1), np.tile(self._thresholds, (len(rows), 1)), self._noise)
 
-    def solve(
+    def _solve(
         self, mean: Floats, covariance: Floats, bits: Bits, inputs: Sequence[Input], guess: Floats
     ) -> tuple[Trajectory, Pseudo]:
         """Gauss-Newton: each linearisation is a convex problem, and a linear system needs only one."""

@@ -1,8 +1,11 @@
 """The paper's two-step filter, as printed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimator.arrays import Floats, State, nest, unnest
+from estimator.filters.bits import Bits
 from estimator.filters.fast.step1 import LocalFilters
 from estimator.filters.fast.step2 import update_field
 from estimator.filters.field_window import FieldWindow
@@ -19,11 +22,16 @@ class Fast:
         weights = site_weights(site)
         self._pseudo_weight = weights.pseudo
         self._useless_variance = (_USELESS_SD * site.scales.spread) ** 2
+        self._only_turns_count = (
+            weights.pseudo == "auto" and weights.local_arrival * self._useless_variance < 0.1
+        )
         self._field = FieldWindow(site, weights)
         order = site.settings.estimator.order
         self._local = LocalFilters(len(site.sensors), site.horizon, order, weights)
 
     def update(self, window: Window) -> Estimate:
+        if window.slid and self._only_turns_count:
+            window = replace(window, bits=_turning(window.bits))
         bits, local = window.bits, self._local.update(window)
         weight = self._automatic_weight(window) if self._pseudo_weight == "auto" else self._pseudo_weight
         # Where a bit is missing the local filter only repeats itself, and that is no measurement.
@@ -47,3 +55,16 @@ class Fast:
     def restore(self, state: State) -> None:
         self._field.restore(state)
         self._local.restore(unnest("local", state))
+
+
+def _turning(bits: Bits) -> Bits:
+    """Only the sensors that have both ones and zeros in the window.
+
+    With no arrival weight the others' estimates slide off to where they are useless, and finding out just
+    where would take most of Newton's steps.
+    """
+    return Bits(
+        bits.sign * (np.abs(bits.sign.sum(axis=0)) < np.abs(bits.sign).sum(axis=0)),
+        bits.threshold,
+        bits.noise,
+    )

@@ -22,7 +22,8 @@ class MeasurementSpace(Solver):
             self._covariance = chain.steady_covariance()
         else:
             ends = [0, min(1, chain.length - 1), chain.length - 1]
-            self._covariance, self._gains = chain.covariances(ends)
+            self._covariance, gains = chain.covariances(ends)
+            self._gains = np.ascontiguousarray(gains.reshape(3 * chain.states, -1).T)
             states = chain.run(np.eye(chain.states))
             self._lifted = np.vstack([chain.observe(states).reshape(-1, chain.states), *states[ends]])
         self._least_weight = _NEGLIGIBLE / np.maximum(self._covariance.diagonal(), 1e-200)
@@ -49,7 +50,13 @@ class MeasurementSpace(Solver):
     def ends(self, start: Floats, force: Floats, newest: int) -> Floats:
         if self._lifted is None or newest < self.chain.length - 1:
             return super().ends(start, force, newest)
-        return (self._lifted[len(self._covariance) :] @ start).reshape(3, -1) + self._gains @ force.ravel()
+        (rows,) = force.ravel().nonzero()
+        pushed = (
+            force.ravel() @ self._gains
+            if 2 * len(rows) > force.size
+            else force.take(rows) @ self._gains[rows]
+        )
+        return np.reshape(self._lifted[len(self._covariance) :] @ start + pushed, (3, -1))
 
     def _factor(self, weight: Floats) -> tuple[Ints, Floats, Floats]:
         """Factored again only when the weights change, so fixed weights are factored once."""
