@@ -83,8 +83,8 @@ def test_a_reading_belongs_to_the_next_step_and_the_latest_counts(site):
 
 
 def test_a_late_reading_is_used_from_the_next_update_unless_the_window_has_passed(site):
-    steady = Readings.of([1] * 12, range(12), 1)
-    both = Readings.join([steady, Readings.of(3, 5, 1)])
+    steady = Readings.of([1] * 11, np.delete(range(12), 5), 1)
+    both = Readings.join([steady, Readings.of(1, 5, 0)])
     without = means(replay(site, steady))
     in_time, too_late = (means(replay(site, both, np.r_[steady.time, arrived])) for arrived in (9, 10))
     assert np.array_equal(too_late, without)
