@@ -8,6 +8,8 @@ import numpy as np
 
 from estimator.arrays import Floats, Ints
 
+BAD_CLOCK = 10 * 365 * 86400
+"""Ten years, in seconds. A time this far from all others comes from a clock that is wrong."""
 _UNITS = {"": 1.0, "ms": 1e-3, "s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

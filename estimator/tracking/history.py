@@ -7,20 +7,18 @@ import numpy as np
 
 from estimator.site.site import Site
 from estimator.tables import Log, read_log
-from estimator.times import iso
+from estimator.times import BAD_CLOCK, iso
 from estimator.wording import counted, listed
-
-_TEN_YEARS = 10 * 365 * 86400
 
 
 def read_history(site: Site, path: Path) -> Log:
     """One row dated 1970 would otherwise start the model then, and one dated 2099 would be the last field."""
     log = read_log(path, site.sensors, site.settings)
     time = log.readings.time
-    if not len(time) or np.ptp(time) <= _TEN_YEARS:
+    if not len(time) or np.ptp(time) <= BAD_CLOCK:
         return log
     ordered = np.sort(time)
-    era = np.searchsorted(ordered[1:][np.diff(ordered) > _TEN_YEARS], time, "right")
+    era = np.searchsorted(ordered[1:][np.diff(ordered) > BAD_CLOCK], time, "right")
     kept = era == np.bincount(era).argmax()
     if kept.all():
         return log

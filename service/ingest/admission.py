@@ -12,6 +12,7 @@ import numpy as np
 from estimator.arrays import Flags, Floats, Ints
 from estimator.readings import MISSING, Readings
 from estimator.site.site import Site
+from estimator.times import BAD_CLOCK
 from estimator.tracking.tracker import LONG_GAP
 from service.ingest.entry import Entry
 from service.options import Clock
@@ -19,7 +20,6 @@ from service.store.base import NEVER
 
 TIME_RANGE = (-2208988800.0, 253370764800.0)
 """The years 1900 to 9998."""
-_TEN_YEARS = 10 * 365 * 86400
 _NO_STEP = np.iinfo(np.int64).min
 
 
@@ -83,7 +83,7 @@ def admit(site: Site, clock: Clock, group: Group, closed: float, now: float) -> 
         closings = [(0, step)]
     else:
         if step is None:
-            _rule(verdicts, readings.time > now + _TEN_YEARS, Verdict.AHEAD_OF_CLOCK)
+            _rule(verdicts, readings.time > now + BAD_CLOCK, Verdict.AHEAD_OF_CLOCK)
         closings = _follow_data(site, group, steps, verdicts, step)
     stored = verdicts <= Verdict.TOO_LATE
     if not stored.all():

@@ -63,8 +63,4 @@ def _turning(bits: Bits) -> Bits:
     With no arrival weight the others' estimates slide off to where they are useless, and finding out just
     where would take most of Newton's steps.
     """
-    return Bits(
-        bits.sign * (np.abs(bits.sign.sum(axis=0)) < np.abs(bits.sign).sum(axis=0)),
-        bits.threshold,
-        bits.noise,
-    )
+    return bits.without(np.abs(bits.sign.sum(axis=0)) == np.abs(bits.sign).sum(axis=0))
