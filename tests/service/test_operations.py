@@ -94,7 +94,8 @@ def test_a_slow_or_failed_site_holds_up_nothing_else(tmp_path):
         (tmp_path / "broken.nan").unlink()
         assert service.stop() == 0
         service.start()
-        eventually(lambda: not get(service.root, "/readyz")["problems"])
+        # The stored failure shows first, then a 503 while the site catches up.
+        eventually(lambda: service.root.get("/readyz").json() == {"ready": True, "problems": []})
         advance(broken, 4)
         assert_published(broken, expected)
 
