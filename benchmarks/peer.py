@@ -1,6 +1,7 @@
 """The peer: `standard`'s problem in CasADi, solved by IPOPT from a warm start. Set-up is not timed."""
 
 import time
+from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
@@ -23,8 +24,8 @@ _OPTIONS = {
 }
 
 
-def ipopt_run(case: Case, steps: int, *, sparse: bool) -> tuple[Floats, Floats]:
-    """Seconds for each step, and its newest field on the free nodes.
+def ipopt_run(case: Case, steps: int, *, sparse: bool) -> Iterator[tuple[float, Floats]]:
+    """For each step, its seconds and its newest field on the free nodes.
 
     `sparse` keeps the finite-element matrices, with the disturbances as variables. Otherwise A is dense,
     and there are no constraints.
@@ -58,7 +59,7 @@ def ipopt_run(case: Case, steps: int, *, sparse: bool) -> tuple[Floats, Floats]:
         np.zeros((unknowns.numel() // size, size)),
         np.zeros((dynamics.numel() // size, size)),
     )
-    mean, seconds, fields = np.full(size, site.scales.initial), [], []
+    mean = np.full(size, site.scales.initial)
     for k in range(steps):
         first, window = max(0, k - site.horizon), np.zeros((length, len(levels)))
         window[: k - first + 1] = bits[first : k + 1]
@@ -69,10 +70,9 @@ def ipopt_run(case: Case, steps: int, *, sparse: bool) -> tuple[Floats, Floats]:
         given = np.r_[mean, window.ravel(), weights.arrival if first else weights.prior]
         began = time.perf_counter()
         result = solver(x0=guess.ravel(), lam_g0=multipliers.ravel(), p=given, lbg=0, ubg=0)
-        seconds.append(time.perf_counter() - began)
+        seconds = time.perf_counter() - began
         guess, multipliers = (result[key].full().reshape(-1, size) for key in ("x", "lam_g"))
-        fields.append(guess[k - first].copy())
-    return np.array(seconds), np.array(fields)
+        yield seconds, guess[k - first].copy()
 
 
 def _log_ndtr(margin: ca.MX) -> ca.MX:

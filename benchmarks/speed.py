@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -41,20 +42,33 @@ def step_seconds(case):
 
 
 def paper():
-    """Means over the steps after the window has filled. Each side gets its best of several runs."""
+    """Means over the steps after the window has filled.
+
+    The machine's speed drifts, so whole runs of each method are spread between the peer's steps.
+    """
     case = cases.simulated("nominal", 0)
     standard, full = case.changed(estimator={"method": "standard"}), slice(case.site.horizon + 2, None)
-    ours = np.array([snapshot.mean for snapshot in standard.run()])[:, case.site.shared(Transport).free]
-    peers = {form: ipopt_run(standard, STEPS, sparse=form == "sparse") for form in ("sparse", "dense")}
-    peer = min(seconds[full].mean() for seconds, _ in peers.values())
-    gap = max(np.abs(fields - ours).max() for _, fields in peers.values())
-    timings = ", ".join(f"{form} {1e3 * seconds[full].mean():.0f} ms" for form, (seconds, _) in peers.items())
+    fields = np.array([snapshot.mean for snapshot in standard.run()])[:, case.site.shared(Transport).free]
+    forms = {form: ipopt_run(standard, STEPS, sparse=form == "sparse") for form in ("sparse", "dense")}
+    variants = {name: case.changed(estimator=estimator) for name, estimator, _ in METHODS}
+    seconds, gap = defaultdict(list), 0.0
+    for step in range(STEPS):
+        for form, run in forms.items():
+            taken, field = next(run)
+            seconds[form].append(taken)
+            gap = max(gap, np.abs(field - fields[step]).max())
+        if step >= full.start and step % 5 == 0:
+            for name, variant in variants.items():
+                seconds[name].append(step_seconds(variant)[full].mean())
+
+    peers = {form: np.mean(seconds[form][full]) for form in forms}
+    timings = ", ".join(f"{form} {1e3 * taken:.0f} ms" for form, taken in peers.items())
     yield "Paper's case, IPOPT", f"{timings}; within {gap:.0e} of `standard`", "1e-5", gap < 1e-5
-    for name, estimator, target in METHODS:
-        variant = case.changed(estimator=estimator)
-        seconds = min(step_seconds(variant)[full].mean() for _ in range(3))
-        measured = f"{peer / seconds:,.0f}× IPOPT ({1e3 * seconds:.2f} ms a step)"
-        yield f"Paper's case, {name}", measured, f"{target}×", peer / seconds >= target
+    for name, _, target in METHODS:
+        taken = np.mean(seconds[name])
+        ratio = min(peers.values()) / taken
+        measured = f"{ratio:,.0f}× IPOPT ({1e3 * taken:.2f} ms a step)"
+        yield f"Paper's case, {name}", measured, f"{target}×", ratio >= target
 
 
 def start_up():

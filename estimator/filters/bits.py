@@ -1,10 +1,11 @@
 """The likelihood of bits, as a function of the values at their sensors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from estimator.arrays import Flags, Floats, Ints
 from estimator.filters.noise import FAMILIES
@@ -28,6 +29,9 @@ class Noise:
         families = tuple(FAMILIES[name] for name in used)
         return cls(sd, kind, families, any(f.bounded for f in families), min(f.safe_step for f in families))
 
+    def __getitem__(self, sensors: Ints) -> "Noise":
+        return Noise(self.sd[sensors], self.kind[sensors], self.families, self.bounded, self.safe_step)
+
 
 @dataclass(eq=False)
 class Bits:
@@ -44,8 +48,11 @@ class Bits:
 
     def __getitem__(self, index: Any) -> "Bits":
         sensor = (np.zeros(self.sign.shape, int) + np.arange(self.sign.shape[-1]))[index]
-        noise = replace(self.noise, sd=self.noise.sd[sensor], kind=self.noise.kind[sensor])
-        return Bits(self.sign[index], self.threshold[index], noise)
+        return Bits(self.sign[index], self.threshold[index], self.noise[sensor])
+
+    def of_sensors(self, chosen: Ints) -> "Bits":
+        """Some columns of (steps, sensors), laid one after another in memory."""
+        return Bits(self.sign[:, chosen], self.threshold[:, chosen], self.noise[chosen])
 
     def without(self, dropped: Flags) -> "Bits":
         return Bits(np.where(dropped, 0.0, self.sign), self.threshold, self.noise)
@@ -64,8 +71,7 @@ class Bits:
     def derivatives(self, values: Floats, softness: float = 0.0) -> tuple[Floats, Floats]:
         """The cost's slope and curvature in the value."""
         slope, curvature = self._by_family(
-            lambda family, margin, above: family.derivatives(margin, above, softness),
-            self.margin(values),
+            lambda family, margin, above: family.derivatives(margin, above, softness), self.margin(values)
         )
         return self._gain * slope, self._gain_squared * curvature
 
@@ -80,6 +86,11 @@ class Bits:
 
     def margin(self, values: Floats) -> Floats:
         return self._gain * (values - self.threshold)
+
+    def stride(self, shift: Floats) -> float:
+        """The most that a shift of the values moves any bit's margin."""
+        moved = (self._gain * shift).ravel("K")
+        return abs(moved.item(blas.idamax(moved)))
 
     def allowed(self) -> tuple[Floats, Floats]:
         """The lowest and highest value under which each bit is possible."""

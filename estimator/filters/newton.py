@@ -90,26 +90,25 @@ def _descend(
         residual = -slope - force
         more_force, shift = solve(weight, residual)
         values, force = values + shift, force + more_force
-        size = np.abs(shift / bits.noise.sd).max()
+        size = bits.stride(shift)
         if size < tolerance:
             break
         slope, weight = bits.derivatives(values, softness)
-        if size > bits.noise.safe_step:
-            # The cost is convex along the step, so its rate of change there is all that a line search needs.
-            allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
-            length, short, long = (np.full(allowed.shape, end) for end in (1.0, 0.0, 1.0))
-            for _ in range(_MOST_STEPS):
-                rate = _along(force + slope, shift, separable)
-                overshot, undershot = (
-                    rate > allowed,
-                    (rate < -(20 if softness else 2) * allowed) & (length < 1),
-                )
-                if not (overshot | undershot).any():
-                    break
-                short, long = np.where(undershot, length, short), np.where(overshot, length, long)
-                change = np.where(overshot | undershot, (short + long) / 2 - length, 0)
-                length, values, force = length + change, values + change * shift, force + change * more_force
-                slope, weight = bits.derivatives(values, softness)
+        if size <= bits.noise.safe_step:
+            continue
+        # The cost is convex along the step, so its rate of change there is all that a line search needs.
+        allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
+        length, short, long = np.array(1.0), np.array(0.0), np.array(1.0)
+        for _ in range(_MOST_STEPS):
+            rate = _along(force + slope, shift, separable)
+            overshot = rate > allowed
+            undershot = (rate < -(20 if softness else 2) * allowed) & (length < 1)
+            if not np.count_nonzero(missed := overshot | undershot):
+                break
+            short, long = np.where(undershot, length, short), np.where(overshot, length, long)
+            change = np.where(missed, (short + long) / 2 - length, 0)
+            length, values, force = length + change, values + change * shift, force + change * more_force
+            slope, weight = bits.derivatives(values, softness)
     return Optimum(values, force, Pseudo(weight, force + weight * values))
 
 

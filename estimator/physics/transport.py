@@ -14,6 +14,8 @@ from estimator.site.site import Site
 Wind = tuple[float, ...] | None
 _EXACT_WORK = 1e7
 """`coast` takes every step while nodes × steps stays under this: about a second."""
+_FEW_NODES = 200
+"""Up to this many, one dense product is quicker than a sparse solve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class Transport:
         self._free_rows = self.mass[self.free]
         self._free_mass = self._free_rows[:, self.free]
         self._unchanging = all(series.is_constant for series in site.drivers)
+        self._affine = lru_cache(maxsize=2)(self._densify)
         self._forcing = lru_cache(maxsize=2)(self._force)
         self._system = lru_cache(maxsize=3 if nodes > 20_000 else site.horizon + 3)(self._factorise)
 
@@ -67,6 +70,9 @@ class Transport:
 
     def step(self, field: Floats, time: float, duration: float, load: Floats | None = None) -> Floats:
         """The field at `time`, from the one `duration` before. `load` adds source rates by node."""
+        if load is None and self._unchanging and len(field) <= _FEW_NODES:
+            matrix, offset = self._affine(duration)
+            return np.asarray(matrix.dot(field) + offset)
         _, factor = self._system(duration, self.wind(time))
         held, push = self._forcing(duration, 0.0 if self._unchanging else time)
         right = self._free_rows @ field + push
@@ -113,6 +119,13 @@ class Transport:
         inner = system[self.free][:, self.free].tocsc()
         # The pattern is symmetric and the diagonal strong: this ordering halves the fill.
         return system, splu(inner, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+
+    def _densify(self, duration: float) -> tuple[Floats, Floats]:
+        """A step that never changes, as a matrix and an offset."""
+        (_, factor), (held, push) = self._system(duration, self.wind(0.0)), self._force(duration, 0.0)
+        matrix = np.zeros(self.mass.shape)
+        matrix[self.free], held[self.free] = factor.solve(self._free_rows.toarray()), factor.solve(push)
+        return matrix, held
 
     def _force(self, duration: float, time: float) -> tuple[Floats, Floats]:
         """The boundary values by node, and what they, sources and fluxes add to a step's right side."""

@@ -12,6 +12,9 @@ from estimator.site.site import Site
 class Baseline:
     def __init__(self, site: Site, first_guess: Floats | None) -> None:
         self._site, self._transport = site, site.shared(Transport)
+        weights = site.sensor_weights
+        # A small sparse product is nearly all overhead.
+        self._sensor_weights = weights.toarray() if np.prod(weights.shape) <= 15_000 else weights
         self._first_guess = site.scales.initial if first_guess is None else first_guess
         self._moves = site.settings.has_physics or first_guess is not None
         self.fields = deque([np.zeros(len(site.mesh.nodes))], maxlen=site.horizon + 1)
@@ -22,10 +25,14 @@ class Baseline:
     def field(self) -> Floats:
         return self.fields[-1]
 
+    def sensed(self, field: Floats) -> Floats:
+        """A nodal field's values at the sensors."""
+        return np.asarray(self._sensor_weights.dot(field))
+
     def begin(self, step: int) -> None:
         self.fields.clear()
         self.fields.append(self._transport.start(self._first_guess, self._site.steps.time(step)))
-        self.at_sensors[:] = self._site.sensor_weights @ self.field
+        self.at_sensors[:] = self.sensed(self.field)
 
     def advance(self, step: int, row: int, slid: bool) -> None:
         if self._moves:
@@ -33,7 +40,7 @@ class Baseline:
             self.fields.append(self._transport.step(self.field, time, self._site.settings.step))
             if slid:
                 self.at_sensors[:-1] = self.at_sensors[1:]
-            self.at_sensors[row] = self._site.sensor_weights @ self.field
+            self.at_sensors[row] = self.sensed(self.field)
 
     def skip(self, step: int, steps: int) -> None:
         """To this step, from so many before. The rows at the sensors are stale until they slide out."""

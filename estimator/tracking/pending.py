@@ -11,13 +11,13 @@ from estimator.times import Steps
 _COMPACT_AT = 200_000
 _BATCH_COST = 25
 """A batch's own memory, in readings."""
+_NONE: tuple[Readings, Ints] = Readings.join([]), np.zeros(0, np.int64)
 
 
 class Pending:
     def __init__(self, steps: Steps) -> None:
         self._steps = steps
-        self._sorted = Readings.join([])
-        self._due: Ints = np.zeros(0, np.int64)
+        self._sorted, self._due = _NONE
         self._added: list[Readings] = []
         self._count = 0
 
@@ -36,17 +36,20 @@ class Pending:
     def take(self, step: int) -> tuple[Readings, Ints]:
         """Remove the readings up to this step, and return them in time order with their steps."""
         self._sort()
-        count = self._due.searchsorted(step, "right")
-        taken = self._sorted[:count], self._due[:count]
-        self._sorted, self._due = self._sorted[count:], self._due[count:]
-        return taken
+        readings, due = self._sorted, self._due
+        count = due.searchsorted(step, "right")
+        if count == len(due):
+            self._sorted, self._due = _NONE
+            return readings, due
+        self._sorted, self._due = readings[count:], due[count:]
+        return readings[:count], due[:count]
 
     def state(self) -> State:
         self._sort()
         return {field.name: getattr(self._sorted, field.name) for field in fields(Readings)}
 
     def restore(self, state: State) -> None:
-        self._sorted, self._due, self._added = Readings.join([]), self._due[:0], []
+        (self._sorted, self._due), self._added = _NONE, []
         self.add(Readings(**state))
 
     def _compact(self) -> None:

@@ -7,6 +7,9 @@ from estimator.filters.bits import Bits, Noise
 from estimator.readings import MISSING, Readings
 from estimator.site.site import Site
 
+_SIGNS = np.array([-1.0, 1.0, 0.0])
+"""Of the values 0, 1 and MISSING."""
+
 
 class Recent:
     """Row 1 is the window's oldest step and the last row is `newest`. Row 0 holds what came before them."""
@@ -31,27 +34,27 @@ class Recent:
 
     def insert(self, readings: Readings, ages: Ints) -> None:
         """Readings in time order, each so many steps before the newest."""
+        sensor, own = readings.sensor.astype(np.intp), readings.threshold
+        threshold = np.where(np.isnan(own), self._sensors.threshold[sensor], own)
+        columns = np.array([readings.value, threshold, readings.time])
+        if np.count_nonzero(missing := readings.value == MISSING):
+            # "Unavailable" ends a held bit, but takes nothing from a sensor that reports at every step.
+            counts = ~missing | self._sensors.on_change[sensor]
+            sensor, columns, ages = sensor[counts], columns[:, counts], ages[counts]
+        if not np.count_nonzero(ages):
+            # Readings that are all on time are newer than any kept.
+            self._rows[-1][:, sensor] = self.latest[:, sensor] = columns
+            return
         rows = len(self._rows) - 1 - ages
-        sensor, time = readings.sensor, readings.time
-        # "Unavailable" ends a held bit, but takes nothing from a sensor that reports at every step.
-        counts = (time >= self._rows[rows, 2, sensor]) & (
-            (readings.value != MISSING) | self._sensors.on_change[sensor]
-        )
-        threshold = np.where(
-            np.isnan(readings.threshold), self._sensors.threshold[sensor], readings.threshold
-        )
-        columns = np.array([readings.value, threshold, time])
-        if not counts.all():
-            rows, sensor, columns = rows[counts], sensor[counts], columns[:, counts]
-        self._rows[rows, :, sensor] = columns.T
+        newer = columns[2] >= self._rows[rows, 2, sensor]
+        self._rows[rows[newer], :, sensor[newer]] = columns[:, newer].T
         newer = columns[2] >= self.latest[2, sensor]
         self.latest[:, sensor[newer]] = columns[:, newer]
 
     def bits(self, newest: int) -> Bits:
         """Of the N + 1 steps that end with `newest`."""
-        value, threshold = self._held(newest) if self._any_hold else self._rows[1:, :2].swapaxes(0, 1)
-        sign = np.where(value < 0, 0.0, (2 * value - 1) * self._upright)
-        return Bits(sign, threshold.copy(), self._noise)
+        value, threshold = self._held(newest) if self._any_hold else (self._rows[1:, 0], self._rows[1:, 1])
+        return Bits(_SIGNS.take(value.astype(np.intp)) * self._upright, threshold.copy(), self._noise)
 
     def holds_until(self) -> float:
         """The time at which the last held bit expires."""

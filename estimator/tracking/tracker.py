@@ -194,7 +194,7 @@ class Tracker:
             threshold=threshold.copy(),
             last_seen=np.where(time > -np.inf, time, np.nan),
             status=status,
-            next_threshold=self.site.sensor_weights @ mean,
+            next_threshold=self._baseline.sensed(mean),
             notices=tuple(notices),
             source_probability=self._leak.probability() if self._leak else None,
             source_rate=self._leak.rate() if self._leak else None,

@@ -12,7 +12,7 @@ from scipy.linalg import blas
 
 from estimator.arrays import Flags, Floats
 from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.gaussian.algebra import Diagonal, inverse, sandwich, solve_factored, weighted_factor
+from estimator.filters.gaussian.algebra import Diagonal, inverse, noisy_factor, sandwich, solve_factored
 from estimator.filters.gaussian.chain import Chain
 from estimator.filters.gaussian.state_space import StateSpace, information
 from estimator.filters.newton import Pseudo
@@ -54,8 +54,8 @@ class FieldUpdate:
         if len(rows) > len(covariance):
             covariance = inverse(inverse(covariance) + self._information(weight.tobytes()))
         elif len(rows):
-            root, cross = np.sqrt(weight[rows]), outputs[rows] @ covariance
-            gain = _whiten(weighted_factor(cross @ outputs[rows].T, root), root[:, None] * cross)
+            cross = outputs[rows] @ covariance
+            gain = _whiten(noisy_factor(cross @ outputs[rows].T, weight[rows]), cross)
             covariance = covariance - gain.T @ gain
         pull = (weighted - weight * (outputs @ belief.mean)) @ outputs
         return Belief(belief.mean + covariance @ pull, covariance, belief.unresolved)
@@ -109,13 +109,11 @@ class _InMeasurements:
 
     def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
         (self._rows,) = rows = pseudo.weight.ravel().nonzero()
-        self._root = root = np.sqrt(pseudo.weight.ravel()[rows])
-        covariance = self._covariance[rows]
-        self._factor = weighted_factor(covariance.take(self._rows, 1), root)
-        surprise = pseudo.weighted.ravel()[rows] / root - root * self._expected[rows]
-        self._force = root * solve_factored(self._factor, surprise)
+        weight, covariance = pseudo.weight.ravel()[rows], self._covariance[rows]
+        self._factor = noisy_factor(covariance.take(self._rows, 1), weight)
+        surprise = pseudo.weighted.ravel()[rows] / weight - self._expected[rows]
+        self._force = solve_factored(self._factor, surprise)
         mean = self._expected + self._force @ covariance
-        covariance *= root[:, None]
         explained = _whiten(self._factor, covariance)
         remaining = self._covariance.diagonal() - np.einsum("ij,ij->j", explained, explained)
         variance[:] = np.maximum(remaining, 0).reshape(variance.shape)
@@ -125,7 +123,7 @@ class _InMeasurements:
         lifted, row = self._lifted, self._newest
         cross = self._cross[self._rows] @ lifted.carried[row].T + lifted.gains[row].T[self._rows]
         mean = lifted.carried[row] @ self._arrival.mean + self._force @ cross
-        explained = _whiten(self._factor, self._root[:, None] * cross)
+        explained = _whiten(self._factor, cross)
         prior = sandwich(lifted.carried[row], self._arrival.covariance) + lifted.built_up[row]
         return mean, prior - explained.T @ explained
 

@@ -1,11 +1,8 @@
 """The paper's two-step filter, as printed."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from estimator.arrays import Floats, State, nest, unnest
-from estimator.filters.bits import Bits
+from estimator.arrays import Floats, Ints, State, nest, unnest
 from estimator.filters.fast.step1 import LocalFilters
 from estimator.filters.fast.step2 import update_field
 from estimator.filters.field_window import FieldWindow
@@ -26,21 +23,23 @@ class Fast:
             weights.pseudo == "auto" and weights.local_arrival * self._useless_variance < 0.1
         )
         self._field = FieldWindow(site, weights)
+        self._all = np.arange(len(site.sensors))
         order = site.settings.estimator.order
         self._local = LocalFilters(len(site.sensors), site.horizon, order, weights)
 
     def update(self, window: Window) -> Estimate:
-        if window.slid and self._only_turns_count:
-            window = replace(window, bits=_turning(window.bits))
-        bits, local = window.bits, self._local.update(window)
-        weight = self._automatic_weight(window) if self._pseudo_weight == "auto" else self._pseudo_weight
+        sign = window.bits.sign
+        chosen = _turning(sign) if window.slid and self._only_turns_count else self._all
+        values, weight = np.zeros(sign.shape), np.zeros(sign.shape)
+        values[:, chosen] = self._local.update(window, chosen)
+        if self._pseudo_weight != "auto":
+            weight += self._pseudo_weight
+        elif len(chosen):
+            variance = self._local.variance(window, chosen)
+            weight[:, chosen] = (variance < self._useless_variance) / variance
         # Where a bit is missing the local filter only repeats itself, and that is no measurement.
-        deviation = update_field(self._field, window, local.values, weight * np.abs(bits.sign))
-        return Estimate(deviation)
-
-    def _automatic_weight(self, window: Window) -> Floats:
-        variance = self._local.variance(window)
-        return np.asarray((variance < self._useless_variance) / variance)
+        weight *= np.abs(sign)
+        return Estimate(update_field(self._field, window, values, weight))
 
     def oldest(self) -> Floats:
         return self._field.oldest()
@@ -57,10 +56,10 @@ class Fast:
         self._local.restore(unnest("local", state))
 
 
-def _turning(bits: Bits) -> Bits:
-    """Only the sensors that have both ones and zeros in the window.
+def _turning(sign: Floats) -> Ints:
+    """The sensors that have both ones and zeros in the window.
 
     With no arrival weight the others' estimates slide off to where they are useless, and finding out just
     where would take most of Newton's steps.
     """
-    return bits.without(np.abs(bits.sign.sum(axis=0)) == np.abs(bits.sign).sum(axis=0))
+    return np.flatnonzero(sign.max(axis=0) - sign.min(axis=0) == 2)

@@ -9,11 +9,15 @@ from math import factorial
 import numpy as np
 from scipy.linalg import block_diag, lapack, toeplitz
 
-from estimator.arrays import Floats, State
+from estimator.arrays import Floats, Ints, State
 from estimator.errors import InputError
-from estimator.filters.filter import Window, slide
-from estimator.filters.newton import Optimum, Pseudo, most_probable
+from estimator.filters.bits import Bits
+from estimator.filters.filter import Window
+from estimator.filters.newton import Pseudo, most_probable
 from estimator.filters.weights import Weights
+
+_SEED_MARGIN, _SEED_WEIGHT = 3.5, 0.05
+"""In noise sds, and in noise precisions."""
 
 
 class _LocalPrior:
@@ -27,13 +31,15 @@ class _LocalPrior:
         reach = min(2 * size, len(precision))
         bands = np.array([np.pad(np.diagonal(precision, -k), (0, k)) for k in range(reach)])
         self._bands = np.tile(bands, sensors)
+        """For all the sensors. Fewer take its first columns."""
         self._tridiagonal = size == 1 and length > 1
         rollout = np.linalg.inv(differences)
         covariance = rollout / weights.diagonal() @ rollout.T
-        self.expected = rollout[::size, :size]
+        self.expected = rollout[::size, :size].copy()
         """(steps, M + 1): the values that a start leads to."""
-        second = min(1, length - 1) * size
-        self.gain = covariance[second : second + size, ::size]
+        self.gain = (
+            covariance[size : 2 * size, ::size].copy() if length > 1 else transition @ covariance[:, :1]
+        )
         """Cov(χ₁, σ)"""
 
     def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
@@ -47,16 +53,20 @@ class _LocalPrior:
             columns = self._values(weight, np.tile(np.eye(length), (sensors, 1)))
             return columns.reshape(sensors, length, length).diagonal(axis1=1, axis2=2).T
         # The pivots from either end give the inverse's diagonal.
-        diagonal, beside = self._bands[0] + weight.ravel("F"), self._bands[1, :-1]
+        diagonal, beside = self._diagonals(weight)
         forward, backward = lapack.dpttrf(diagonal, beside)[0], lapack.dpttrf(diagonal[::-1], beside[::-1])[0]
-        return np.reshape(1 / (forward + backward[::-1] - diagonal), weight.shape, order="F")
+        return np.asarray(1 / (forward + backward[::-1] - diagonal)).reshape(weight.shape, order="F")
+
+    def _diagonals(self, weight: Floats) -> tuple[Floats, Floats]:
+        return self._bands[0, : weight.size] + weight.ravel("F"), self._bands[1, : weight.size - 1]
 
     def _values(self, weight: Floats, forces: Floats) -> Floats:
         """How forces on the values, one sensor after another, move them."""
         if self._tridiagonal:
-            *_, states, failed = lapack.dptsv(self._bands[0] + weight.ravel("F"), self._bands[1, :-1], forces)
+            *_, states, failed = lapack.dptsv(*self._diagonals(weight), forces)
         else:
-            bands, right = self._bands.copy("F"), np.zeros((self._bands.shape[1], *forces.shape[1:]))
+            bands = self._bands[:, : weight.size * self._size].copy("F")
+            right = np.zeros((bands.shape[1], *forces.shape[1:]))
             bands[0, :: self._size] += weight.ravel("F")
             right[:: self._size] = forces
             _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
@@ -76,37 +86,51 @@ class LocalFilters:
             slid: _LocalPrior(sensors, horizon + 1, self._transition, arrival, weights.local_process)
             for slid, arrival in [(False, weights.prior), (True, weights.local_arrival)]
         }
-        self._horizon = horizon
         self._next_start = np.zeros((order + 1, sensors))
-        self._pseudo = Pseudo.none((horizon + 1, sensors))
+        self._pseudo = np.zeros((2, sensors, horizon + 1))
+        self._slid_steps = np.minimum(np.arange(horizon + 1) + 1, horizon)
 
-    def update(self, window: Window) -> Optimum:
-        prior, start, warm = self._priors[window.slid], self._next_start, self._pseudo
+    def update(self, window: Window, chosen: Ints) -> Floats:
+        """The chosen sensors' values over the window. The others' states only move on."""
+        prior, start, warm = self._priors[window.slid], self._next_start, self._pseudo.take(chosen, 1)
         if window.slid:
-            warm = Pseudo(*map(slide, warm))
+            warm = warm.take(self._slid_steps, 2)
         else:
             start = np.zeros_like(start)
             start[0] = window.baseline[0]
-        optimum = most_probable(window.bits, prior.expected @ start, prior.solve, warm, separable=True)
-        correction = prior.gain @ optimum.force
-        if self._horizon:
-            self._next_start = self._transition @ start + correction
-        else:
-            self._next_start = self._transition @ (start + correction)
-        self._pseudo = optimum.pseudo
-        return optimum
+        self._next_start, self._pseudo = self._transition.dot(start), np.zeros(self._pseudo.shape)
+        values: Floats = start.take(chosen, 1).T.dot(prior.expected.T).T
+        if not len(chosen):
+            return values
+        bits = window.bits.of_sensors(chosen)
+        optimum = most_probable(
+            bits, values, prior.solve, _reseeded(Pseudo(warm[0].T, warm[1].T), bits), separable=True
+        )
+        self._next_start[:, chosen] = self._next_start.take(chosen, 1) + prior.gain.dot(optimum.force)
+        self._pseudo[:, chosen] = optimum.pseudo.weight.T, optimum.pseudo.weighted.T
+        return optimum.values
 
-    def variance(self, window: Window) -> Floats:
+    def variance(self, window: Window, chosen: Ints) -> Floats:
         """Of each value in the last update, from the cost's curvature."""
-        return self._priors[window.slid].variance(self._pseudo.weight)
+        return self._priors[window.slid].variance(self._pseudo[0].take(chosen, 0).T)
 
     def hold(self) -> None:
         """Across a long gap the value is kept, and its derivatives are not."""
         self._next_start = self._next_start * (np.arange(len(self._next_start)) == 0)[:, None]
 
     def state(self) -> State:
-        return {"next_start": self._next_start} | self._pseudo._asdict()
+        return {"next_start": self._next_start, "weight": self._pseudo[0].T, "weighted": self._pseudo[1].T}
 
     def restore(self, state: State) -> None:
         self._next_start = state["next_start"]
-        self._pseudo = Pseudo(state["weight"], state["weighted"])
+        self._pseudo = np.array([state["weight"].T, state["weighted"].T])
+
+
+def _reseeded(warm: Pseudo, bits: Bits) -> Pseudo:
+    """Where a bit has just turned, start well past the threshold: Newton only creeps up the cost's tail."""
+    if len(bits.sign) == 1 or not np.count_nonzero(turned := bits.sign[-1] * bits.sign[-2] < 0):
+        return warm
+    lost = turned & (bits.sign * (warm.weighted - warm.weight * bits.threshold) <= 0)
+    weight = _SEED_WEIGHT * (bits.sign / bits.noise.sd) ** 2
+    weighted = weight * (bits.threshold + _SEED_MARGIN * bits.sign * bits.noise.sd)
+    return Pseudo(np.where(lost, weight, warm.weight), np.where(lost, weighted, warm.weighted))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from estimator.arrays import Floats
 
@@ -48,13 +48,17 @@ def inverse(matrix: Floats) -> Floats:
     return np.asarray(root.T @ root)
 
 
-def weighted_factor(covariance: Floats, root_weight: Floats) -> Floats:
-    """The lower factor of I + W½ K W½, whose eigenvalues are at least 1 however singular K is."""
-    matrix = root_weight[:, None] * covariance
-    matrix *= root_weight
-    matrix.flat[:: len(matrix) + 1] += 1
-    return cholesky(matrix)
+def noisy_factor(covariance: Floats, weight: Floats) -> Floats:
+    """The lower factor of K + W⁻¹, in place of K.
+
+    Cholesky's accuracy does not depend on the rows' scales, so this is as safe as I + W½ K W½.
+    """
+    covariance.ravel("K")[:: len(covariance) + 1] += 1 / weight
+    return cholesky(covariance)
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:
-    return lapack.dpotrs(factor, right, lower=1)[0] if len(factor) else right
+    """For one vector, two triangular solves are several times quicker than LAPACK's own."""
+    if not len(factor):
+        return right
+    return np.asarray(blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1))
