@@ -82,7 +82,7 @@ class FieldUpdate:
 def _is_quicker_in_modes(length: int, sensors: int, modes: int) -> bool:
     """By the flops of a typical update, with a step's overhead in Python counted as flops too."""
     bits = length * sensors
-    return 2 * bits**2 * modes + 0.9 * bits**3 > length * (25 * modes**3 + 1.5e7)
+    return 2 * bits**2 * modes + 0.9 * bits**3 > length * (10 * modes**3 + 6e6)
 
 
 @dataclass(frozen=True, eq=False)
