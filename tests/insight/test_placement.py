@@ -11,7 +11,7 @@ from benchmarks.large_site import write_large_site
 from benchmarks.placement import compare
 from estimator.insight.placement.futures import imagine
 from estimator.insight.placement.plan import propose
-from estimator.insight.placement.worth import Network, _filter, _information, worth
+from estimator.insight.placement.worth import Network, _filter, _information, _squared_errors, worth
 from estimator.site.site import load_site
 from sensor_sim.l_shape import l_shape
 from tests.commands import run
@@ -31,7 +31,7 @@ def test_a_bits_weight_is_its_fisher_information():
     assert 4 * _information(2 * margin, np.array(4.0)) == pytest.approx(exact, abs=0.02 * exact.max())
 
 
-def test_a_weak_sensors_worth_is_the_change_in_the_filters_error():
+def test_a_weak_sensors_worth_is_the_share_of_the_filters_error_that_it_saves():
     site = l_shape(0, 6, field={"wind": (0.005, 0)})
     futures, noise = imagine(site, site.sensor_weights, 16), 1e5
 
@@ -39,10 +39,10 @@ def test_a_weak_sensors_worth_is_the_change_in_the_filters_error():
         return Network(np.arange(count), np.arange(count), np.full(count, 15.0), np.full(count, noise))
 
     def error(count):
-        return np.sqrt(np.trace(_filter(futures, network(count))[0], axis1=2, axis2=3)).sum()
+        return _squared_errors(_filter(futures, network(count))[0])
 
     predicted = worth(futures, network(5), np.full((1, 6), 15.0), noise)[0, 5]
-    assert predicted == pytest.approx(error(5) - error(6), rel=0.03)
+    assert predicted == pytest.approx((1 - error(6) / error(5)).sum(), rel=0.03)
 
 
 def test_placed_sensors_beat_random_ones():

@@ -1,4 +1,4 @@
-"""Courses that the field may take: the site's model run too fast, too slow, with a leak, and at random."""
+"""Courses that the field may take: the site's model as it is, too fast, too slow, with a leak, at random."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -15,18 +15,8 @@ from estimator.site.site import Site
 
 _STAGES = 30
 _LEAST_STEPS, _MOST_STEPS = 120, 100_000
-
-# A future is: its pace beside the usual one, its speed beside the model's, and its leak's size in spreads.
-_PHYSICAL = np.array(
-    [(-1, speed, 0) for speed in np.geomspace(0.35, 1.8, 16)]
-    + [(-1, 1, size) for size in np.linspace(0.4, 1, 6)]
-    + [(1, 1, 0)] * 2
-)
-_LEAKY = np.array(
-    [(-1, speed, 0) for speed in np.geomspace(0.5, 1.6, 6)]
-    + [(-1, 1, size) for size in np.linspace(0.5, 3, 18)]
-)
-_STATISTICAL = np.array([(-1, 1, 0)] * 8 + [(0, 1, 0)] * 16)
+_MOST_SETS, _POINTS_IN_ALL_SETS = 6, 3000
+"""Futures come in sets of 24. A plan fits the quirks of a few, unless it has many points to average over."""
 _LEAK_SHARE = 0.2
 """A leak is local, and raises the process noise less than an error of its size that is everywhere."""
 
@@ -51,8 +41,8 @@ class Futures:
 def imagine(site: Site, points: csr_array, modes: int) -> Futures:
     """`points` interpolates a nodal field. The same site always gives the same futures."""
     model, rng = site.shared(ModalModel), np.random.default_rng(0)
-    kinds = _LEAKY if site.settings.field.unknown_source else _PHYSICAL
-    quicker, speeds, leaks = (kinds if site.settings.has_physics else _STATISTICAL).T
+    sets = int(np.clip(_POINTS_IN_ALL_SETS // points.shape[0], 1, _MOST_SETS))
+    quicker, speeds, leaks = np.transpose(_kinds(site, sets))
     first, stride = _period(site, model)
     outputs = model.modes.at(points)[:, :modes]
     paces = np.clip(model.usual_pace + quicker.astype(int), 0, len(model.paces) - 1).tolist()
@@ -72,6 +62,18 @@ def imagine(site: Site, points: csr_array, modes: int) -> Futures:
     missed = (motion * (1 - 1 / speeds[:, None])) ** 2 + _LEAK_SHARE * (inflows @ outputs.T) ** 2
     noises += missed.mean(axis=2)[..., None, None] * patterns
     return Futures(stride, values, motion, outputs, transitions, noises)
+
+
+def _kinds(site: Site, sets: int) -> list[tuple[float, float, float]]:
+    """By future: its pace beside the usual one, its speed beside the model's, and its leak in spreads."""
+    if not site.settings.has_physics:
+        return [(pace, 1, 0) for pace in (0, 1) for _ in range(12 * sets)]
+    if site.settings.field.unknown_source:
+        speeds, leaks = np.geomspace(0.5, 1.6, 6 * sets), np.linspace(0.5, 3, 18 * sets)
+    else:
+        speeds = np.append(np.geomspace(0.35, 1.8, 7 * sets), np.ones(12 * sets))
+        leaks = np.linspace(0.4, 1, 5 * sets)
+    return [(-1, speed, 0) for speed in speeds] + [(-1, 1, size) for size in leaks]
 
 
 def _period(site: Site, model: ModalModel) -> tuple[int, int]:

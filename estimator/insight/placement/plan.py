@@ -14,7 +14,7 @@ from estimator.insight.places import even_places
 from estimator.site.site import Site
 from estimator.tables import SensorTable
 
-_LEVELS = (np.arange(12) + 0.5) / 12
+_LEVELS = (np.arange(24) + 0.5) / 24
 """The thresholds tried at a place are these quantiles of the values that it may see."""
 _MOST_ROUNDS = 12
 _LEAST_PLACES = 200

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from estimator.arrays import Floats, Ints
 from estimator.insight.placement.futures import Futures
 
-_OVERLAP = 0.2
+_FIRST_SCORED = 3
+"""The stages before it only tell how poor the first guess was."""
+_OVERLAP = 0.4
 """How much of what a sensor tells in one stage it has already told in the stage before."""
 
 
@@ -29,15 +31,19 @@ class Network:
 
 
 def worth(futures: Futures, network: Network, thresholds: Floats, noise: float) -> Floats:
-    """The fall in expected RMS error from one more sensor, at each threshold (levels, first few points)."""
+    """The share of the squared error that one more sensor saves, at each threshold (levels, first points).
+
+    Shares are summed over the futures. A sum of errors would plan only for those that go worst.
+    """
     places = slice(thresholds.shape[1])
     covariances, closed_loops = _filter(futures, network)
     outputs = futures.outputs[places].astype(np.float32)
     variance, benefit = np.empty((2, *futures.values[..., places].shape), np.float32)
     # Backward: what a unit of each mode's variance at this stage adds to the errors from here on.
     price = np.zeros(covariances[0].shape)
+    stage_price = np.eye(outputs.shape[1]) / _squared_errors(covariances)[:, None, None]
     for stage, covariance in reversed(list(enumerate(covariances))):
-        price += np.eye(outputs.shape[1]) / np.sqrt(4 * np.trace(covariance, axis1=1, axis2=2))[:, None, None]
+        price += stage_price * (stage >= _FIRST_SCORED)
         variance[stage] = _along(outputs, covariance.astype(np.float32))
         benefit[stage] = _along(outputs, (covariance @ price @ covariance).astype(np.float32))
         price = closed_loops[stage].mT @ price @ closed_loops[stage]
@@ -51,6 +57,10 @@ def worth(futures: Futures, network: Network, thresholds: Floats, noise: float) 
         weight = futures.stride * _information(values - level, blur)
         gains.append((weight * benefit / (1 + np.tensordot(overlap, weight * variance, 1))).sum(axis=(0, 1)))
     return np.array(gains)
+
+
+def _squared_errors(covariances: list[Floats]) -> Floats:
+    return np.asarray(np.trace(covariances[_FIRST_SCORED:], axis1=2, axis2=3).sum(axis=0))
 
 
 def _filter(futures: Futures, network: Network) -> tuple[list[Floats], list[Floats]]:
