@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks import faults
+from benchmarks import crashes
 from tests.nats_cluster import nats_nodes
 from tests.serving import TIMEOUT, Service, eventually, serving, write_site
 
@@ -41,7 +41,7 @@ def owned(worker):
 
 def takeover(folder, fault):
     """Kill the NATS node that leads the log, and kill or pause the owner with it, while readings flow."""
-    site = write_site(folder, count=faults.SENSORS)
+    site = write_site(folder, count=crashes.SENSORS)
     with ExitStack() as stack:
         nodes = stack.enter_context(nats_nodes(folder / fault.name, 3))
         workers = start_workers(stack, 2, site, "--nats", ",".join(node.url for node in nodes))
@@ -54,7 +54,7 @@ def takeover(folder, fault):
             while not stop.is_set():
                 # One frame at a time, so that a retry cannot overtake and the two runs see one order.
                 goal = answered + 1
-                if (answered := faults.send(other, answered, goal)) < goal:
+                if (answered := crashes.send(other, answered, goal)) < goal:
                     time.sleep(0.1)
 
         def published():
@@ -77,16 +77,19 @@ def takeover(folder, fault):
         finally:
             stop.set()
             feeder.join()
-        missing, (values, log) = faults.lost(other.api, range(answered)), faults.outcome(other.api, answered)
+        missing, (values, log) = (
+            crashes.lost(other.api, range(answered)),
+            crashes.outcome(other.api, answered),
+        )
     with serving(site, "--clock", "data") as single:
-        faults.send(single, 0, answered)
-        expected, expected_log = faults.outcome(single.api, answered)
+        crashes.send(single, 0, answered)
+        expected, expected_log = crashes.outcome(single.api, answered)
     return seconds, missing, float(np.abs(values - expected).max()) if log == expected_log else np.inf
 
 
 def sizing(folder, sites, count, nodes):
     """Every site gets one frame of 20 readings a step, and all step together, as on the wall clock."""
-    files = [write_site(folder, f"site{n}", faults.SENSORS, **ROOM) for n in range(sites)]
+    files = [write_site(folder, f"site{n}", crashes.SENSORS, **ROOM) for n in range(sites)]
     with ExitStack() as stack:
         servers = stack.enter_context(nats_nodes(folder / f"nats-{count}-{nodes}", nodes))
         flags = ["--nats", ",".join(node.url for node in servers)] if nodes else []
@@ -100,11 +103,13 @@ def sizing(folder, sites, count, nodes):
 
         def run_step(step):
             readings = [
-                r | {"time": faults.START + 10 * step} for n in range(4) for r in faults.frame(16 * step + n)
+                r | {"time": crashes.START + 10 * step}
+                for n in range(4)
+                for r in crashes.frame(16 * step + n)
             ]
             for feed in feeds:
                 feed.send(json.dumps(readings))
-            assert all(json.loads(feed.recv(TIMEOUT))["accepted"] == faults.SENSORS for feed in feeds)
+            assert all(json.loads(feed.recv(TIMEOUT))["accepted"] == crashes.SENSORS for feed in feeds)
             for viewer in viewers if step else ():
                 viewer.recv(TIMEOUT)
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from estimator.filters.bits import Bits, Noise
+from estimator.filters.coupled.faults import FaultWatch
 from estimator.readings import Readings
 from estimator.tracking.replay import replay
 from estimator.tracking.tracker import Tracker
@@ -44,6 +46,22 @@ def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
     assert not np.delete(suspect, HIGHEST, axis=1).any()
     assert not never.any()
     assert errors[40:60].mean() < 0.6 * unwatched[40:60].mean()
+
+
+def test_a_sensor_that_never_turns_is_found_sooner_while_others_do():
+    def steps_to_conviction(turning):
+        """Sensor 0 always says 1 and draws the field to it. Three far ones turn at each step, or never."""
+        faults, first, zeros = FaultWatch(PLACES), np.arange(25) == 0, np.zeros(25)
+        noise = Noise.of(["normal"] * 25, zeros + 0.3)
+        for step in range(200):
+            sign = np.where(np.arange(25) >= 22, (-1.0) ** (step * turning), 1.0)
+            faults.judge(step, Bits(sign, zeros, noise), zeros, sign, zeros + 0.1, 0.6 * first)
+            if faults.suspect.any():
+                assert faults.suspect.tolist() == first.tolist()
+                return step
+        return np.inf
+
+    assert 2 * steps_to_conviction(turning=True) < steps_to_conviction(turning=False) < 100
 
 
 def test_an_inverted_sensor_stays_suspect_though_its_bit_turns():

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from benchmarks import faults
+from benchmarks import crashes
 from estimator.errors import InputError
 from service.cluster.migration import migrate
 from service.cluster.store import NatsSite
@@ -93,28 +93,28 @@ def test_any_worker_serves_any_site_as_workers_join_and_leave(tmp_path, launch):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="pauses a process")
 def test_another_takes_over_from_a_paused_owner_and_then_from_a_killed_one(tmp_path, launch):
-    site = write_site(tmp_path, count=faults.SENSORS)
+    site = write_site(tmp_path, count=crashes.SENSORS)
     workers = [launch(site), launch(site)]
     owner, other = owner_first(workers)
-    assert faults.send(owner, 0, 300) == 300
+    assert crashes.send(owner, 0, 300) == 300
     owner.process.send_signal(signal.SIGSTOP)
-    assert faults.send(other, 300, 400) == 400
+    assert crashes.send(other, 300, 400) == 400
     eventually(lambda: owns(other), timeout=15)
-    advance(other.api, 400 // faults.FRAMES_A_STEP - 1)
+    advance(other.api, 400 // crashes.FRAMES_A_STEP - 1)
     owner.process.send_signal(signal.SIGCONT)
-    assert faults.send(owner, 400, 500) == 500
+    assert crashes.send(owner, 400, 500) == 500
     eventually(lambda: owns(owner) and not owns(other))
 
-    assert faults.send(owner, 500, 600) == 600
+    assert crashes.send(owner, 500, 600) == 600
     owner.kill()
     eventually(lambda: owns(other), timeout=15)
-    assert faults.lost(other.api, range(600)) == 0
-    values, log = faults.outcome(other.api, 600)
+    assert crashes.lost(other.api, range(600)) == 0
+    values, log = crashes.outcome(other.api, 600)
     with serving(site, "--clock", "data") as single:
-        faults.send(single, 0, 400)
-        advance(single.api, 400 // faults.FRAMES_A_STEP - 1)
-        faults.send(single, 400, 600)
-        assert (pytest.approx(values, abs=1e-9), log) == faults.outcome(single.api, 600)
+        crashes.send(single, 0, 400)
+        advance(single.api, 400 // crashes.FRAMES_A_STEP - 1)
+        crashes.send(single, 400, 600)
+        assert (pytest.approx(values, abs=1e-9), log) == crashes.outcome(single.api, 600)
 
 
 def test_an_outage_refuses_writes_keeps_reads_and_heals(tmp_path, nats, launch):

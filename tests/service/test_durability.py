@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from benchmarks import faults
+from benchmarks import crashes
 from tests.commands import run
 from tests.service.helpers import (
     FAULTY,
@@ -49,8 +49,8 @@ def refusal(*arguments):
 
 
 def test_random_kills_under_load_lose_nothing():
-    result = faults.run(kills=3, timed=False)
-    assert faults.held(result), result
+    result = crashes.run(kills=3, timed=False)
+    assert crashes.held(result), result
 
 
 def test_a_restart_starts_from_the_checkpoint_or_else_from_the_log(tmp_path):

@@ -1,6 +1,6 @@
 """Kill the service at random moments under load, and see whether anything acknowledged is lost.
 
-python -m benchmarks.faults [KILLS]
+python -m benchmarks.crashes [KILLS]
 """
 
 import csv
