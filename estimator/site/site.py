@@ -46,6 +46,13 @@ class Site:
 
     @property
     def notices(self) -> tuple[str, ...]:
+        given = self.settings.estimator
+        derived = given.weights == "derived" and given.pseudo_weight in (None, "auto")
+        if given.method == "fast" and derived and not given.horizon and not given.local_arrival_weight:
+            return (
+                *self.domain.notices,
+                "`fast` learns nothing at [estimator] horizon = 0: raise it to 1 or more",
+            )
         return self.domain.notices
 
     @cached_property

@@ -82,3 +82,9 @@ def test_mistakes(check):
         check("--plot", "a.bmp")
     with pytest.raises(InputError, match=r"room\.toml.*far outside.*'s5'"):
         check(last=(40, 1))
+
+
+def test_fast_with_no_window_gets_a_notice_unless_its_weights_give_it_a_memory(check):
+    assert "horizon = 0" in check(estimator={"method": "fast", "horizon": 0}).stderr
+    assert not check(estimator={"method": "fast", "horizon": 0, "weights": "paper"}).stderr
+    assert not check(estimator={"method": "fast", "horizon": 1}).stderr
