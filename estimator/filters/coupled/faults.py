@@ -18,8 +18,8 @@ _TOLERATED = 1.2
 _MOST_PER_BIT = 4.0
 _CONVICTION = np.array([[22.0], [110.0], [18.0]])
 """The excess surprise that convicts, on each charge."""
-_NOVELTY_AT_REST, _NOVELTY_PER_TURN, _MOST_NOVELTY = 0.7, 15, 4
-"""The weight of a step towards `stuck`, and its rise with the share of all bits that turn in it."""
+_NOVELTY_PER_TURN, _MOST_NOVELTY = 10, 3
+"""A step counts for more towards `stuck`, by the share of all bits that turn in it."""
 _ACQUITTAL = 1.5
 _PULL_MEMORY = 0.85
 """How much of a sensor's pull on the field is left a step later."""
@@ -58,7 +58,7 @@ class FaultWatch:
         excess = np.minimum(surprise - _TOLERATED, _MOST_PER_BIT + np.log1p(np.abs(surprise)) / 10)
         blatant, unpulled = excess * (heard & ~self.suspect)
         # While no bit turns, the field stands still and one surprise only repeats the last.
-        novelty = _NOVELTY_AT_REST + _NOVELTY_PER_TURN * turned.sum() / max(heard.sum(), 1)
+        novelty = 1 + _NOVELTY_PER_TURN * turned.sum() / max(heard.sum(), 1)
         unturned = min(novelty, _MOST_NOVELTY) * np.minimum(unpulled, _MOST_PER_BIT / 2)
         # A steered bit is a coin toss, so there the length of a run is the evidence.
         stuck = np.where(steered & heard & ~self.suspect, np.log(2), unturned)
