@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks import baselines, cases, leak, placement
 from benchmarks.report import show
-from estimator.insight.fit.search import fit
-from estimator.insight.forecast import forecast
-from estimator.threads import blas_threads
-from estimator.tracking.snapshot import STATUSES
+from isobit.estimator.analysis.fit.search import fit
+from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.snapshot import STATUSES
 
 SHARES = {"nominal": 0.3, "slow": 0.3, "leak": 0.8}
 """Of the no-sensor error."""

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from benchmarks.cases import Case
-from estimator.arrays import Floats
-from estimator.tracking.tracker import Tracker
+from isobit.estimator.arrays import Floats
+from isobit.estimator.tracking.tracker import Tracker
 
 
 def no_sensors(case: Case) -> Floats:

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.readings import Readings
-from estimator.site.site import Site, build_site, load_site
-from estimator.tables import Points, SensorTable, parse_time, read_log, read_points
-from estimator.tracking.replay import replay
-from estimator.tracking.snapshot import Snapshot
-from estimator.tracking.tracker import Tracker
-from sensor_sim import l_shape
-from sensor_sim.world.network import Network
-from sensor_sim.world.truth import Truth
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site, build_site, load_site
+from isobit.estimator.tables import Points, SensorTable, parse_time, read_log, read_points
+from isobit.estimator.tracking.replay import replay
+from isobit.estimator.tracking.snapshot import Snapshot
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim import l_shape
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.truth import Truth
 
 SANE = 50.0
 """°C. Above this a thermometer is broken, and is no truth to score against."""

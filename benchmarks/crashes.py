@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from websockets.exceptions import WebSocketException
 
-from estimator.times import iso
+from isobit.estimator.times import iso
 from tests.serving import TIMEOUT, Service, serving, write_site
 
 START, SENSORS, FRAMES_A_STEP, IN_FLIGHT = 1_700_000_000, 20, 16, 16

@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import Delaunay
 
-from estimator.geometry.mesher import size_for, triangulate
-from estimator.site.settings import parse_settings
-from estimator.tables import SensorTable, read_log
+from isobit.estimator.geometry.mesher import size_for, triangulate
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.tables import SensorTable, read_log
 
 ROWS, SENSORS = 1_000_000, 100
 

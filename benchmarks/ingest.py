@@ -22,9 +22,9 @@ from websockets.frames import Frame, Opcode
 
 from benchmarks.large_site import write_large_site
 from benchmarks.report import show
-from estimator import frames
-from estimator.readings import Readings
-from service.server import UVICORN_SETTINGS
+from isobit.estimator import frames
+from isobit.estimator.readings import Readings
+from isobit.service.server import UVICORN_SETTINGS
 from tests.serving import eventually, free_port, serving, write_site
 
 SOCKETS, SENSORS, ROUNDS = 1000, 10_000, 3

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import show
-from estimator.insight.places import peak
-from estimator.site.site import build_site
-from estimator.threads import blas_threads
-from estimator.tracking.tracker import Tracker
-from sensor_sim.l_shape import l_shape
-from sensor_sim.world.network import Network
-from sensor_sim.world.scenario import Leak, Scenario
-from sensor_sim.world.truth import Truth
+from isobit.estimator.geometry.places import peak
+from isobit.estimator.site.site import build_site
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.l_shape import l_shape
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.scenario import Leak, Scenario
+from isobit.sensor_sim.world.truth import Truth
 
 STEPS = 50
 NEAR = 0.3

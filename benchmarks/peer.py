@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from benchmarks.cases import Case
-from estimator.arrays import Floats
-from estimator.filters.weights import site_weights
-from estimator.physics.transport import Transport
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.weights import site_weights
+from isobit.estimator.physics.transport import Transport
 
 _OPTIONS = {
     "print_time": False,

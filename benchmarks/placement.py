@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import show
-from estimator.insight.placement.plan import propose
-from estimator.site.site import build_site
-from estimator.tables import SensorTable
-from estimator.threads import blas_threads
-from estimator.tracking.tracker import Tracker
-from sensor_sim.l_shape import SCENARIOS, STEPS, grid, l_shape
-from sensor_sim.world.network import Network
-from sensor_sim.world.scenario import Scenario
-from sensor_sim.world.truth import Truth
+from isobit.estimator.analysis.placement.plan import propose
+from isobit.estimator.site.site import build_site
+from isobit.estimator.tables import SensorTable
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.l_shape import SCENARIOS, STEPS, grid, l_shape
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.scenario import Scenario
+from isobit.sensor_sim.world.truth import Truth
 
 HAVE, ADD = 5, 10
 RUNS_PER_NETWORK = 2

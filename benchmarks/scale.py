@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.large_site import write_large_site
-from estimator.physics.transport import Transport
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from estimator.threads import blas_threads
-from estimator.tracking.tracker import Tracker
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.tracker import Tracker
 
 BASE = {"nodes": 10_000, "sensors": 1000, "horizon": 15, "steps": 40}
 

@@ -6,11 +6,11 @@ import numpy as np
 import psutil
 
 from benchmarks.report import show
-from estimator.filters.coupled.model import Belief
-from estimator.threads import blas_threads
-from estimator.tracking.tracker import Tracker
-from sensor_sim.l_shape import DEMO_SCENARIO, l_shape
-from sensor_sim.world.world import World
+from isobit.estimator.filters.coupled.model import Belief
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.l_shape import DEMO_SCENARIO, l_shape
+from isobit.sensor_sim.world.world import World
 
 
 def rows(steps):

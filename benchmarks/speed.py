@@ -13,10 +13,10 @@ import numpy as np
 from benchmarks import cases, ingest, scale
 from benchmarks.peer import ipopt_run
 from benchmarks.report import show
-from estimator.physics.transport import Transport
-from estimator.threads import blas_threads
-from estimator.tracking.tracker import Tracker
-from sensor_sim.l_shape import STEPS
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.l_shape import STEPS
 
 METHODS = [
     ("`standard`", {"method": "standard"}, 50),

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from estimator.errors import InputError
-from estimator.readings import Readings
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
 
 _HEADER = struct.Struct("<2sBBII")
 _MAGIC, _VERSION = b"IB", 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.arrays import Flags, Floats, Ints
 
 MISSING = -1
 """The value of a reading that says "unavailable". It ends the bit that a change-only sensor holds."""

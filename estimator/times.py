@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
+from isobit.estimator.arrays import Floats, Ints
 
 BAD_CLOCK = 10 * 365 * 86400
 """Ten years, in seconds. A time this far from all others comes from a clock that is wrong."""

@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from estimator.errors import InputError
-    from estimator.systems.horizon import MovingHorizon, full_information
-    from estimator.systems.problem import Problem, Trajectory
-    from estimator.systems.system import LinearSystem, NonlinearSystem
     from isobit.api import Estimator, Field, Site, estimate
+    from isobit.estimator.errors import InputError
+    from isobit.estimator.systems.horizon import MovingHorizon, full_information
+    from isobit.estimator.systems.problem import Problem, Trajectory
+    from isobit.estimator.systems.system import LinearSystem, NonlinearSystem
 
 __all__ = [
     "Estimator",
@@ -24,10 +24,10 @@ __all__ = [
     "full_information",
 ]
 _HOMES = (
-    "estimator.errors",
-    "estimator.systems.system",
-    "estimator.systems.problem",
-    "estimator.systems.horizon",
+    "isobit.estimator.errors",
+    "isobit.estimator.systems.system",
+    "isobit.estimator.systems.problem",
+    "isobit.estimator.systems.horizon",
     "isobit.api",
 )
 

@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.insight.exceedance import exceedance
-from estimator.insight.forecast import forecast
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from estimator.systems.checks import numbers
-from estimator.tables import parse_bit, parse_time
-from estimator.threads import on_one_thread
-from estimator.times import parse_duration
-from estimator.tracking.history import read_history
-from estimator.tracking.replay import replay, unused
-from estimator.tracking.snapshot import STATUSES, Snapshot
-from estimator.tracking.tracker import Tracker
+from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.estimator.systems.checks import numbers
+from isobit.estimator.tables import parse_bit, parse_time
+from isobit.estimator.threads import on_one_thread
+from isobit.estimator.times import parse_duration
+from isobit.estimator.tracking.history import read_history
+from isobit.estimator.tracking.replay import replay, unused
+from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
+from isobit.estimator.tracking.tracker import Tracker
 
 Time = float | str | datetime | np.datetime64
 

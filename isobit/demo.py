@@ -3,15 +3,15 @@
 import math
 import time
 
-from estimator.arrays import Floats
-from estimator.site.site import load_site
-from estimator.threads import blas_threads
-from sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SEED, DEMO_SITE
-from sensor_sim.simulate import simulate
-from sensor_sim.wire.link import connect
-from sensor_sim.world.world import World
-from service.options import Options
-from service.server import running
+from isobit.estimator.arrays import Floats
+from isobit.estimator.site.site import load_site
+from isobit.estimator.threads import blas_threads
+from isobit.sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SEED, DEMO_SITE
+from isobit.sensor_sim.simulate import simulate
+from isobit.sensor_sim.wire.link import connect
+from isobit.sensor_sim.world.world import World
+from isobit.service.options import Options
+from isobit.service.server import running
 
 _PROCESSES = 3
 _HISTORY_SECONDS = 4 * 3600
@@ -30,10 +30,12 @@ async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> N
         async with running([site], options, truths={site.name: truth}) as server:
             print(f"Map: {server.url}/", flush=True)
             print(f"{len(site.sensors)} one-bit sensors in {_PROCESSES} processes. Ctrl-C stops.", flush=True)
-            board, printed = server.sites[site.name].board, -math.inf
+            broadcast, printed = server.sites[site.name].broadcast, -math.inf
             async with connect(site, server.url, _PROCESSES) as link:
                 async for moment in simulate(link, world, speed=speed, steps=steps, steer=steer):
                     number = moment.step - world.first_step + 1
-                    if board.latest and (number == steps or time.monotonic() >= printed + _PRINT_INTERVAL):
-                        printed, error = time.monotonic(), board.latest.rmse
+                    if broadcast.latest and (
+                        number == steps or time.monotonic() >= printed + _PRINT_INTERVAL
+                    ):
+                        printed, error = time.monotonic(), broadcast.latest.rmse
                         print(f"step {number:4}  RMSE {error:.2f} {site.settings.field.unit}", flush=True)

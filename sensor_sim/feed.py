@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.readings import Readings
-from estimator.times import iso
-from sensor_sim.wire.link import Link
-from sensor_sim.wire.pace import Pace
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
+from isobit.estimator.times import iso
+from isobit.sensor_sim.wire.link import Link
+from isobit.sensor_sim.wire.pace import Pace
 
 
 async def feed(

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.site.settings import read_settings
-from estimator.site.site import Site, build_site
-from estimator.tables import SensorTable
-from sensor_sim.world.scenario import Leak, Scenario
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.settings.site_file import read_settings
+from isobit.estimator.site.site import Site, build_site
+from isobit.estimator.tables import SensorTable
+from isobit.sensor_sim.world.scenario import Leak, Scenario
 
 WIDTH, HEIGHT = 3.2, 3.1
 STEPS = 120

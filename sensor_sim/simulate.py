@@ -6,11 +6,11 @@ import time
 from collections.abc import AsyncIterator
 from itertools import count, islice
 
-from estimator.errors import InputError
-from estimator.times import iso
-from sensor_sim.wire.link import Link
-from sensor_sim.wire.pace import Pace
-from sensor_sim.world.world import Moment, World
+from isobit.estimator.errors import InputError
+from isobit.estimator.times import iso
+from isobit.sensor_sim.wire.link import Link
+from isobit.sensor_sim.wire.pace import Pace
+from isobit.sensor_sim.world.world import Moment, World
 
 log = logging.getLogger(__name__)
 

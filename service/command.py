@@ -7,9 +7,9 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from estimator.site.site import Site
-from service.options import Options
-from service.server import running
+from isobit.estimator.site.site import Site
+from isobit.service.options import Options
+from isobit.service.server import running
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 def serve(sites: Sequence[Site], options: Options) -> None:
     """Until SIGTERM or Ctrl-C."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("service").setLevel(logging.INFO)
+    logging.getLogger("isobit.service").setLevel(logging.INFO)
     if sys.platform == "win32":
         asyncio.run(_serve(sites, options))
     else:

@@ -1,6 +1,6 @@
 """Refusals that the routes turn into a status. Their messages are shown as they are."""
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 
 class NotFound(InputError):

@@ -3,8 +3,8 @@
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from estimator.arrays import Ints
-from service.ingest.admission import Verdict
+from isobit.estimator.arrays import Ints
+from isobit.service.ingest.admission import Verdict
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)

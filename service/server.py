@@ -11,14 +11,14 @@ from typing import Any
 
 import uvicorn
 
-from estimator.errors import InputError
-from estimator.site.site import Site
-from estimator.threads import blas_threads
-from service import limits
-from service.live.runner import Truth
-from service.options import Options, is_loopback
-from service.startup import Sites, start_sites
-from service.web.app import create_app
+from isobit.estimator.errors import InputError
+from isobit.estimator.site.site import Site
+from isobit.estimator.threads import blas_threads
+from isobit.service import limits
+from isobit.service.live.runner import Truth
+from isobit.service.options import Options, is_loopback
+from isobit.service.startup import Sites, start_sites
+from isobit.service.web.app import create_app
 
 UVICORN_SETTINGS: dict[str, Any] = {
     "lifespan": "off",

@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from estimator.errors import InputError
-from estimator.site.site import Site
-from service.errors import Unavailable
-from service.live.runner import Truth
-from service.live.site import LiveSite
-from service.options import Options
-from service.patience import START_SECONDS, patiently
-from service.store.base import Store, require_nats
-from service.store.sqlite import open_sqlite
+from isobit.estimator.errors import InputError
+from isobit.estimator.site.site import Site
+from isobit.service.errors import Unavailable
+from isobit.service.live.runner import Truth
+from isobit.service.live.site import LiveSite
+from isobit.service.options import Options
+from isobit.service.retry import START_SECONDS, retry
+from isobit.service.store.base import Store, require_nats
+from isobit.service.store.sqlite import open_sqlite
 
 Sites = dict[str, LiveSite]
 Opener = Callable[[Store], Awaitable[Sites]]
@@ -42,7 +42,7 @@ async def _open_sites(
     async def open_site(site: Site) -> LiveSite:
         async with few_at_once:
             live = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
-            await patiently(live.open, START_SECONDS)
+            await retry(live.open, START_SECONDS)
         return live
 
     opened = await asyncio.gather(*map(open_site, sites))
@@ -56,7 +56,7 @@ async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opene
     store = stack.enter_context(open_sqlite(folder))
     sites = await open_sites(store)
     for name, live in sites.items():
-        if live.board.through > live.intake.closed:
+        if live.broadcast.through > live.intake.closed:
             raise InputError(
                 f"{folder}: the history of {name} runs past its readings, as if readings.db came from "
                 "an older backup; move estimates.db away to have the history rebuilt"
@@ -67,17 +67,17 @@ async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opene
 
 async def _join_cluster(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:
     require_nats()
-    from service.cluster.link import connect
-    from service.cluster.migration import check_whole
-    from service.cluster.store import NatsStore
-    from service.cluster.worker import Leases, Worker
+    from isobit.service.cluster.link import connect
+    from isobit.service.cluster.migration import check_whole
+    from isobit.service.cluster.store import NatsStore
+    from isobit.service.cluster.worker import Leases, Worker
 
     store = NatsStore(await stack.enter_async_context(connect(options.nats or "")))
     leases, sites = await Leases.open(store.link), await open_sites(store)
     for name, live in sites.items():
-        await patiently(partial(check_whole, name, live.store), START_SECONDS)
+        await retry(partial(check_whole, name, live.store), START_SECONDS)
     worker = Worker(store, leases, sites)
-    await patiently(worker.beat, START_SECONDS)
+    await retry(worker.beat, START_SECONDS)
     _in_background(stack, worker.run())
     return store, sites
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.readings import Readings
-from estimator.site.settings import parse_settings
-from estimator.site.site import build_site
-from estimator.tables import SensorTable
+from isobit.estimator.readings import Readings
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.site.site import build_site
+from isobit.estimator.tables import SensorTable
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 

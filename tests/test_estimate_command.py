@@ -9,7 +9,7 @@ import tomli_w
 
 import isobit
 from benchmarks import baselines, cases
-from estimator.tables import format_log
+from isobit.estimator.tables import format_log
 from tests.commands import run
 
 

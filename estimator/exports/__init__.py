@@ -4,14 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from estimator.errors import InputError
-from estimator.exports.contours import write_geojson
-from estimator.exports.pictures import need_matplotlib, write_png
-from estimator.exports.tables import write_nodes
-from estimator.exports.ugrid import write_ugrid
-from estimator.exports.vtu import write_vtu
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.errors import InputError
+from isobit.estimator.exports.contours import write_geojson
+from isobit.estimator.exports.pictures import need_matplotlib, write_png
+from isobit.estimator.exports.tables import write_nodes
+from isobit.estimator.exports.ugrid import write_ugrid
+from isobit.estimator.exports.vtu import write_vtu
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
 
 
 class Format(NamedTuple):

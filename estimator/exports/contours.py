@@ -10,11 +10,11 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats
-from estimator.geometry.mesh import Mesh
-from estimator.site.site import Site
-from estimator.times import iso
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.arrays import Floats
+from isobit.estimator.geometry.mesh import Mesh
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import Snapshot
 
 _NUDGE = 1e-4
 """As a share of a band's width."""

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.errors import InputError
-from estimator.exports.contours import round_levels
-from estimator.readings import MISSING
-from estimator.site.site import Site
-from estimator.times import iso
-from estimator.tracking.snapshot import STATUSES, Snapshot
-from estimator.wording import counted, distance
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.exports.contours import round_levels
+from isobit.estimator.readings import MISSING
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
+from isobit.estimator.wording import counted, distance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

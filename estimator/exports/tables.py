@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from scipy.sparse import csr_array
 
-from estimator.arrays import Floats
-from estimator.site.site import Site
-from estimator.tables import spreadsheet_text
-from estimator.times import iso
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.arrays import Floats
+from isobit.estimator.site.site import Site
+from isobit.estimator.tables import spreadsheet_text
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import Snapshot
 
 
 def point_rows(ids: Sequence[str], weights: csr_array, snapshots: Iterable[Snapshot]) -> Iterator[bytes]:

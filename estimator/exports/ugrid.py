@@ -5,8 +5,8 @@ import io
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
 
 _DEGREES = {"lon": ("longitude", "degrees_east"), "lat": ("latitude", "degrees_north")}
 _METRES = {"x": ("projection_x_coordinate", "m"), "y": ("projection_y_coordinate", "m")}

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
 
 _TRIANGLE = 5
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.filters.noise import FAMILIES
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.filters.noise import FAMILIES
+from isobit.estimator.filters.noise.family import Family
 
 
 @dataclass(frozen=True, slots=True, eq=False)

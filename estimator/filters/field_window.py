@@ -4,15 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from estimator.arrays import Floats, State
-from estimator.filters.filter import Window
-from estimator.filters.gaussian import best_solver
-from estimator.filters.gaussian.algebra import Diagonal, Operator
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.solver import Solver
-from estimator.filters.weights import Weights
-from estimator.physics.transport import Transport
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats, State
+from isobit.estimator.filters.filter import Window
+from isobit.estimator.filters.gaussian import best_solver
+from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.solver import Solver
+from isobit.estimator.filters.weights import Weights
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.site.site import Site
 
 _DENSE_NODES = 300
 

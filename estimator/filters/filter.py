@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, State
-from estimator.filters.bits import Bits
+from isobit.estimator.arrays import Flags, Floats, State
+from isobit.estimator.filters.bits import Bits
 
 
 @dataclass(frozen=True, slots=True, eq=False)

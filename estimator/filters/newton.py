@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.bits import Bits
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.bits import Bits
 
 Solve = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """Given weights w and a residual r, returns α = (I + W K)⁻¹ r and K α."""

@@ -1,11 +1,11 @@
 """The paper's one-step MH-MAP estimator (its Problem E): one convex problem over the window."""
 
-from estimator.arrays import Floats, State
-from estimator.filters.field_window import FieldWindow
-from estimator.filters.filter import Estimate, Window, slide
-from estimator.filters.newton import Pseudo, most_probable
-from estimator.filters.weights import site_weights
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats, State
+from isobit.estimator.filters.field_window import FieldWindow
+from isobit.estimator.filters.filter import Estimate, Window, slide
+from isobit.estimator.filters.newton import Pseudo, most_probable
+from isobit.estimator.filters.weights import site_weights
+from isobit.estimator.site.site import Site
 
 
 class Standard:

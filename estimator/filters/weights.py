@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from estimator.site.site import Site
+from isobit.estimator.site.site import Site
 
 _DERIVED = {
     (False, True): (1.0, 100.0, 3.0),

@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry.mesh import Mesh, points_at
-from estimator.geometry.mesher import MAX_SHIFT
-from estimator.geometry.projection import Projection
-from estimator.geometry.shapes import extent
-from estimator.site.settings import BoundarySettings
-from estimator.wording import distance, listed, shown
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.mesh import Mesh, points_at
+from isobit.estimator.geometry.mesher import MAX_SHIFT
+from isobit.estimator.geometry.projection import Projection
+from isobit.estimator.geometry.shapes import extent
+from isobit.estimator.settings.site_file import BoundarySettings
+from isobit.estimator.wording import distance, listed, shown
 
 
 def boundary_lines(boundaries: Sequence[BoundarySettings], projection: Projection) -> dict[int, BaseGeometry]:

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry.boundaries import boundary_lines, find_edges, line_ends
-from estimator.geometry.mesh import Mesh
-from estimator.geometry.mesher import size_for, triangulate
-from estimator.geometry.projection import Projection
-from estimator.geometry.region import read_region
-from estimator.geometry.shapes import extent, without_islets
-from estimator.geometry.snapping import SNAP_SHARE, nearest_within, snapped
-from estimator.site.settings import Settings
-from estimator.tables import Points
-from estimator.wording import counted, shown
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.boundaries import boundary_lines, find_edges, line_ends
+from isobit.estimator.geometry.mesh import Mesh
+from isobit.estimator.geometry.mesher import size_for, triangulate
+from isobit.estimator.geometry.projection import Projection
+from isobit.estimator.geometry.region import read_region
+from isobit.estimator.geometry.shapes import extent, without_islets
+from isobit.estimator.geometry.snapping import SNAP_SHARE, nearest_within, snapped
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables import Points
+from isobit.estimator.wording import counted, shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.arrays import Flags, Floats, Ints
 
 _ROUNDING = 1e-6
 """As a share of the mesh size: a distance this small is no distance."""

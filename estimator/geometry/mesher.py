@@ -8,9 +8,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry.mesh import Mesh, points_at
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.mesh import Mesh, points_at
 
 MAX_NODES = 1_000_000
 MAX_SHIFT = 1 / 4

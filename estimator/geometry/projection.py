@@ -9,8 +9,8 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
 
 if TYPE_CHECKING:
     from pyproj import Proj

@@ -7,16 +7,16 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry import shapes
-from estimator.geometry.formats.geojson import read_polygons
-from estimator.geometry.formats.gmsh import read_gmsh
-from estimator.geometry.mesh import Mesh
-from estimator.geometry.projection import Projection
-from estimator.geometry.snapping import stray_notices
-from estimator.site.settings import DomainSettings
-from estimator.tables import Points
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry import shapes
+from isobit.estimator.geometry.formats.geojson import read_polygons
+from isobit.estimator.geometry.formats.gmsh import read_gmsh
+from isobit.estimator.geometry.mesh import Mesh
+from isobit.estimator.geometry.projection import Projection
+from isobit.estimator.geometry.snapping import stray_notices
+from isobit.estimator.settings.site_file import DomainSettings
+from isobit.estimator.tables import Points
 
 _WIDEST = 6e6
 """Metres from the centre, where the projection stretches lengths by a sixth."""

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.geometry.mesh import Geometries, points_at
-from estimator.geometry.projection import Projection
-from estimator.wording import counted
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.mesh import Geometries, points_at
+from isobit.estimator.geometry.projection import Projection
+from isobit.estimator.wording import counted
 
 
 def extent(xy: Floats) -> float:

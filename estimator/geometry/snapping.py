@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry.projection import Projection
-from estimator.tables import Points
-from estimator.wording import counted, distance, listed, shown
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.projection import Projection
+from isobit.estimator.tables import Points
+from isobit.estimator.wording import counted, distance, listed, shown
 
 SNAP_SHARE = 0.05
 """The default snap distance, as a share of the domain's extent."""

@@ -8,8 +8,8 @@ import numpy as np
 import skfem
 from scipy.sparse import csr_array, diags_array
 
-from estimator.arrays import Floats, Ints
-from estimator.geometry.mesh import Mesh
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.geometry.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.physics.elements import Elements
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.physics.elements import Elements
 
 _EXACT_NODES = 700
 _COARSE_PER_MODE = 5

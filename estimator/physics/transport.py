@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from estimator.arrays import Floats
-from estimator.physics.elements import Elements
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats
+from isobit.estimator.physics.elements import Elements
+from isobit.estimator.site.site import Site
 
 Wind = tuple[float, ...] | None
 _EXACT_WORK = 1e7

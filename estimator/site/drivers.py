@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.site.settings import Settings
-from estimator.tables import read_series
+from isobit.estimator.arrays import Floats
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables import read_series
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.errors import InputError
-from estimator.geometry.domain import Domain
-from estimator.geometry.shapes import extent
-from estimator.site.settings import Settings
-from estimator.tables import SensorTable
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.domain import Domain
+from isobit.estimator.geometry.shapes import extent
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables import SensorTable
 
 RELAXATION_STEPS = 20
 """With no physics given, a bump as wide as the correlation range fades over this many steps."""

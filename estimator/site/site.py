@@ -10,14 +10,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy.sparse import csr_array
 
-from estimator.errors import InputError
-from estimator.geometry.domain import Domain, build_domain
-from estimator.geometry.mesh import Mesh
-from estimator.site.drivers import Drivers, read_drivers
-from estimator.site.scales import Scales, derive_scales
-from estimator.site.settings import Settings, read_settings
-from estimator.tables import SensorTable, read_sensors
-from estimator.times import Steps
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.domain import Domain, build_domain
+from isobit.estimator.geometry.mesh import Mesh
+from isobit.estimator.settings.site_file import Settings, read_settings
+from isobit.estimator.site.drivers import Drivers, read_drivers
+from isobit.estimator.site.scales import Scales, derive_scales
+from isobit.estimator.tables import SensorTable, read_sensors
+from isobit.estimator.times import Steps
 
 Built = TypeVar("Built")
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
 
 
 def numbers(name: str, given: ArrayLike, dimensions: int, *, gaps: bool = False) -> Floats:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.filters.gaussian.algebra import inverse, sandwich
-from estimator.filters.gaussian.state_space import information
-from estimator.filters.newton import Pseudo
-from estimator.systems.checks import covariance_of, numbers
-from estimator.systems.problem import Problem, Trajectory
-from estimator.systems.system import Input, LinearSystem
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.filters.gaussian.algebra import inverse, sandwich
+from isobit.estimator.filters.gaussian.state_space import information
+from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.systems.checks import covariance_of, numbers
+from isobit.estimator.systems.problem import Problem, Trajectory
+from isobit.estimator.systems.system import Input, LinearSystem
 
 
 class MovingHorizon:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Flags, Floats
-from estimator.errors import InputError
-from estimator.filters.bits import Bits, Noise
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.state_space import StateSpace
-from estimator.filters.newton import Optimum, Pseudo, refine
-from estimator.filters.noise import FAMILIES
-from estimator.systems.checks import covariance_of, numbers, vector
-from estimator.systems.system import Input, LinearSystem, NonlinearSystem
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.filters.bits import Bits, Noise
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.state_space import StateSpace
+from isobit.estimator.filters.newton import Optimum, Pseudo, refine
+from isobit.estimator.filters.noise import FAMILIES
+from isobit.estimator.systems.checks import covariance_of, numbers, vector
+from isobit.estimator.systems.system import Input, LinearSystem, NonlinearSystem
 
 _MOST_LINEARISATIONS = 200
 

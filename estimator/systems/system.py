@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.systems.checks import numbers
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.systems.checks import numbers
 
 Input = Floats | None
 

@@ -1,13 +1,13 @@
 """Users' tables: sensors, points, readings and time series, all through one reader."""
 
-from estimator.tables.cells.bits import parse_bit
-from estimator.tables.cells.ids import spreadsheet_text
-from estimator.tables.cells.times import parse_time
-from estimator.tables.log import Log, read_log
-from estimator.tables.log_writer import format_log
-from estimator.tables.points import Points, read_points
-from estimator.tables.sensors import SensorTable, read_sensors
-from estimator.tables.series import read_series
+from isobit.estimator.tables.cells.bits import parse_bit
+from isobit.estimator.tables.cells.ids import spreadsheet_text
+from isobit.estimator.tables.cells.times import parse_time
+from isobit.estimator.tables.log import Log, read_log
+from isobit.estimator.tables.log_writer import format_log
+from isobit.estimator.tables.points import Points, read_points
+from isobit.estimator.tables.sensors import SensorTable, read_sensors
+from isobit.estimator.tables.series import read_series
 
 __all__ = [
     "Log",

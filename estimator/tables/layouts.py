@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Ints
-from estimator.tables.cells.bits import BLANKS, is_bit
-from estimator.tables.cells.ids import spreadsheet_text
-from estimator.tables.reader.column import Column
-from estimator.tables.reader.table import Table
-from estimator.tables.sensors import SensorTable
+from isobit.estimator.arrays import Ints
+from isobit.estimator.tables.cells.bits import BLANKS, is_bit
+from isobit.estimator.tables.cells.ids import spreadsheet_text
+from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.table import Table
+from isobit.estimator.tables.sensors import SensorTable
 
 
 class Entries(NamedTuple):

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.readings import MISSING, Readings
-from estimator.site.settings import Settings
-from estimator.tables.cells.bits import parse_bit
-from estimator.tables.cells.numbers import read_numbers
-from estimator.tables.cells.time_columns import TIME_ROLES, time_column
-from estimator.tables.cells.times import read_times
-from estimator.tables.layouts import lay_out
-from estimator.tables.reader.column import Column, Faults
-from estimator.tables.reader.source import Source
-from estimator.tables.reader.table import Table, read_table
-from estimator.tables.sensors import SensorTable
-from estimator.times import iso
-from estimator.wording import counted, listed, shown
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables.cells.bits import parse_bit
+from isobit.estimator.tables.cells.numbers import read_numbers
+from isobit.estimator.tables.cells.time_columns import TIME_ROLES, time_column
+from isobit.estimator.tables.cells.times import read_times
+from isobit.estimator.tables.layouts import lay_out
+from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.tables.reader.table import Table, read_table
+from isobit.estimator.tables.sensors import SensorTable
+from isobit.estimator.times import iso
+from isobit.estimator.wording import counted, listed, shown
 
 _ROLES = (*TIME_ROLES, "id", "value", "threshold", "arrived")
 

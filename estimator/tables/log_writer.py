@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.readings import MISSING, Readings
-from estimator.tables.cells.ids import spreadsheet_text
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.tables.cells.ids import spreadsheet_text
 
 
 def format_log(

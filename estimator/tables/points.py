@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.site.settings import Settings
-from estimator.tables.cells.ids import parse_id
-from estimator.tables.cells.numbers import has_digit, in_decimal_degrees, read_numbers
-from estimator.tables.reader.column import Column
-from estimator.tables.reader.source import Source
-from estimator.tables.reader.table import Table, read_table
-from estimator.wording import shown
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables.cells.ids import parse_id
+from isobit.estimator.tables.cells.numbers import has_digit, in_decimal_degrees, read_numbers
+from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.tables.reader.table import Table, read_table
+from isobit.estimator.wording import shown
 
 POINT_ROLES = ("id", "x", "y", "lon", "lat")
 _METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}

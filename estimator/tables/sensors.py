@@ -9,17 +9,17 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Flags, Floats
-from estimator.readings import MISSING
-from estimator.site.settings import NoiseName, SensorSettings, Settings
-from estimator.tables.cells.bits import parse_bit
-from estimator.tables.cells.ids import IdMatcher
-from estimator.tables.cells.numbers import read_numbers
-from estimator.tables.points import POINT_ROLES, Points, parse_points, required_numbers
-from estimator.tables.reader.source import Source
-from estimator.tables.reader.table import Table, read_table
-from estimator.times import parse_duration
-from estimator.wording import shown
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.readings import MISSING
+from isobit.estimator.settings.site_file import NoiseName, SensorSettings, Settings
+from isobit.estimator.tables.cells.bits import parse_bit
+from isobit.estimator.tables.cells.ids import IdMatcher
+from isobit.estimator.tables.cells.numbers import read_numbers
+from isobit.estimator.tables.points import POINT_ROLES, Points, parse_points, required_numbers
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.tables.reader.table import Table, read_table
+from isobit.estimator.times import parse_duration
+from isobit.estimator.wording import shown
 
 _OPTIONAL = ("noise", "noise_sd", "reports", "expires", "inverted")
 _NOISES: tuple[str, ...] = get_args(NoiseName)

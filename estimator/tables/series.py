@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.site.settings import Settings
-from estimator.tables.cells.numbers import has_digit, read_numbers
-from estimator.tables.cells.time_columns import TIME_ROLES, time_column
-from estimator.tables.cells.times import read_times
-from estimator.tables.reader.column import Column
-from estimator.tables.reader.source import Source
-from estimator.tables.reader.table import Table, read_table
-from estimator.times import iso
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables.cells.numbers import has_digit, read_numbers
+from isobit.estimator.tables.cells.time_columns import TIME_ROLES, time_column
+from isobit.estimator.tables.cells.times import read_times
+from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.tables.reader.table import Table, read_table
+from isobit.estimator.times import iso
 
 
 def read_series(path: Path, settings: Settings, columns: int) -> tuple[Floats, Floats]:

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
-from estimator.arrays import Floats, State
-from estimator.physics.transport import Transport
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats, State
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.site.site import Site
 
 
 class Baseline:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.site.site import Site
-from estimator.tables import Log, read_log
-from estimator.times import BAD_CLOCK, iso
-from estimator.wording import counted, listed
+from isobit.estimator.site.site import Site
+from isobit.estimator.tables import Log, read_log
+from isobit.estimator.times import BAD_CLOCK, iso
+from isobit.estimator.wording import counted, listed
 
 
 def read_history(site: Site, path: Path) -> Log:

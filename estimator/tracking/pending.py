@@ -4,9 +4,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from estimator.arrays import Ints, State
-from estimator.readings import MISSING, Readings
-from estimator.times import Steps
+from isobit.estimator.arrays import Ints, State
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.times import Steps
 
 _COMPACT_AT = 200_000
 _BATCH_COST = 25

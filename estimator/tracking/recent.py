@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints, State
-from estimator.filters.bits import Bits, Noise
-from estimator.readings import MISSING, Readings
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.filters.bits import Bits, Noise
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.site.site import Site
 
 _SIGNS = np.array([-1.0, 1.0, 0.0])
 """Of the values 0, 1 and MISSING."""

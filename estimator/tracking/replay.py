@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.readings import Readings
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
-from estimator.tracking.tracker import Tracker
-from estimator.wording import counted
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.estimator.wording import counted
 
 
 def replay(

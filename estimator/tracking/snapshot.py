@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints, State
+from isobit.estimator.arrays import Floats, Ints, State
 
 STATUSES = ("ok", "silent", "suspect")
 """`Snapshot.status` indexes this."""

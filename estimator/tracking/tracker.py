@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, State, nest, unnest
-from estimator.filters.bits import Bits
-from estimator.filters.coupled.filter import Coupled
-from estimator.filters.fast import Fast
-from estimator.filters.filter import Estimate, Filter, Window
-from estimator.filters.standard import Standard
-from estimator.insight.leak.finder import LeakFinder
-from estimator.readings import Readings
-from estimator.site.site import Site
-from estimator.times import iso
-from estimator.tracking.baseline import Baseline
-from estimator.tracking.pending import Pending
-from estimator.tracking.recent import Recent
-from estimator.tracking.snapshot import STATUSES, Snapshot
-from estimator.wording import listed, shown
+from isobit.estimator.arrays import Flags, Floats, State, nest, unnest
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.coupled.filter import Coupled
+from isobit.estimator.filters.fast import Fast
+from isobit.estimator.filters.filter import Estimate, Filter, Window
+from isobit.estimator.filters.leak.finder import LeakFinder
+from isobit.estimator.filters.standard import Standard
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.baseline import Baseline
+from isobit.estimator.tracking.pending import Pending
+from isobit.estimator.tracking.recent import Recent
+from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
+from isobit.estimator.wording import listed, shown
 
 METHODS: dict[str, Callable[[Site], Filter]] = {"coupled": Coupled, "fast": Fast, "standard": Standard}
 LONG_GAP = 1000

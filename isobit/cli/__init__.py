@@ -5,7 +5,6 @@ import sys
 
 import typer
 
-from estimator.errors import InputError
 from isobit.cli.check import check
 from isobit.cli.demo import demo
 from isobit.cli.estimate import estimate
@@ -16,6 +15,7 @@ from isobit.cli.place import place
 from isobit.cli.serve import serve
 from isobit.cli.simulate import simulate
 from isobit.cli.study import study
+from isobit.estimator.errors import InputError
 
 app = typer.Typer(
     help="Live field maps with error bars from one-bit threshold sensors.",

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from estimator.errors import InputError
 from isobit.cli.shared.files import SiteFile, result_file, tell
+from isobit.estimator.errors import InputError
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -16,10 +16,10 @@ def check(
     ] = None,
 ) -> None:
     """Validate a site, and print the settings in force."""
-    from estimator.exports.pictures import draw_site
-    from estimator.review.in_force import describe
-    from estimator.review.thresholds import threshold_warnings
-    from estimator.site.site import load_site
+    from isobit.estimator.check.in_force import describe
+    from isobit.estimator.check.thresholds import threshold_warnings
+    from isobit.estimator.exports.pictures import draw_site
+    from isobit.estimator.site.site import load_site
 
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"{plot}: the name of a picture must end in one of {', '.join(_PICTURES)}")

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from estimator.errors import InputError
 from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log, result_file, site_inputs, tell
+from isobit.estimator.errors import InputError
 
 if TYPE_CHECKING:
-    from estimator.site.site import Site
-    from estimator.tables import Log
-    from estimator.tracking.snapshot import Snapshot
+    from isobit.estimator.site.site import Site
+    from isobit.estimator.tables import Log
+    from isobit.estimator.tracking.snapshot import Snapshot
 
 _MOST_NOTICES = 20
 
@@ -32,10 +32,10 @@ def estimate(
     """Estimate the field from a log, as the service would have."""
     from collections import deque
 
-    from estimator.exports import FORMATS, format_for
-    from estimator.exports.tables import point_rows
-    from estimator.tables import read_points
-    from estimator.threads import blas_threads
+    from isobit.estimator.exports import FORMATS, format_for
+    from isobit.estimator.exports.tables import point_rows
+    from isobit.estimator.tables import read_points
+    from isobit.estimator.threads import blas_threads
 
     if at and out.suffix.lower() in {*FORMATS, ".xlsx", ".json", ".jsonl"} - {".csv"}:
         raise InputError(f"{out}: --at writes a CSV; for a map, leave --at out")
@@ -56,12 +56,12 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
     """The snapshots, with their notices and progress shown on the way."""
     import numpy as np
 
-    from estimator.tables import parse_time
-    from estimator.times import iso
-    from estimator.tracking.replay import replay, unused
-    from estimator.tracking.snapshot import STATUSES
-    from estimator.wording import listed, shown
     from isobit.cli.shared.progress import progress_bar
+    from isobit.estimator.tables import parse_time
+    from isobit.estimator.times import iso
+    from isobit.estimator.tracking.replay import replay, unused
+    from isobit.estimator.tracking.snapshot import STATUSES
+    from isobit.estimator.wording import listed, shown
 
     try:
         last = None if until is None else site.steps.latest(parse_time(until, site.settings.timezone))

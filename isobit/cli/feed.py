@@ -1,15 +1,15 @@
 import math
 
-from estimator.errors import InputError
 from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log
 from isobit.cli.shared.playing import Speed, Url, report_receipts, run_until_stopped
+from isobit.estimator.errors import InputError
 
 
 def feed(site_file: SiteFile, readings: ReadingsFile, url: Url, speed: Speed = math.inf) -> None:
     """Replay a log to a service, over a websocket."""
     from isobit.cli.shared.progress import progress_bar
-    from sensor_sim.feed import feed as feed_log
-    from sensor_sim.wire.link import connect
+    from isobit.sensor_sim.feed import feed as feed_log
+    from isobit.sensor_sim.wire.link import connect
 
     site, log = open_log(site_file, readings)
 

@@ -6,7 +6,7 @@ import typer
 from isobit.cli.shared.files import ReadingsFile, SiteFile, open_log, result_file, site_inputs, tell
 
 if TYPE_CHECKING:
-    from estimator.insight.fit.search import Finding
+    from isobit.estimator.analysis.fit.search import Finding
 
 
 def fit(
@@ -20,11 +20,11 @@ def fit(
     """Learn the diffusivity, noise and correlation scales from a log, and write a site file with them."""
     import numpy as np
 
-    from estimator.insight.fit import search
-    from estimator.insight.fit.jury import MOST_STEPS
-    from estimator.insight.fit.site_file import fitted_site_file
-    from estimator.threads import blas_threads
     from isobit.cli.shared.progress import progress_bar
+    from isobit.estimator.analysis.fit import search
+    from isobit.estimator.analysis.fit.jury import MOST_STEPS
+    from isobit.estimator.analysis.fit.site_file import fitted_site_file
+    from isobit.estimator.threads import blas_threads
 
     site, log = open_log(site_file, readings)
     out = out or site_file.with_suffix(".fitted.toml")

@@ -11,12 +11,12 @@ def migrate(
     """Copy a SQLite store into NATS JetStream, for `serve --nats`."""
     import asyncio
 
-    from estimator.wording import listed
     from isobit.cli.shared.progress import progress_bar
-    from service.store.base import require_nats
+    from isobit.estimator.wording import listed
+    from isobit.service.store.base import require_nats
 
     require_nats()
-    from service.cluster import migration
+    from isobit.service.cluster import migration
 
     with progress_bar("Copying sites") as progress:
         copied = asyncio.run(migration.migrate(data, nats, progress))

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from estimator.errors import InputError
 from isobit.cli.shared.files import SiteFile, result_file, site_inputs, tell
+from isobit.estimator.errors import InputError
 
 
 def place(
@@ -16,11 +16,11 @@ def place(
     ] = Path("-"),
 ) -> None:
     """Propose the positions and thresholds of new sensors, the most useful first."""
-    from estimator.insight.placement.plan import propose
-    from estimator.insight.placement.table import sensor_csv
-    from estimator.site.site import load_site
-    from estimator.threads import blas_threads
     from isobit.cli.shared.progress import progress_bar
+    from isobit.estimator.analysis.placement.plan import propose
+    from isobit.estimator.analysis.placement.table import sensor_csv
+    from isobit.estimator.site.site import load_site
+    from isobit.estimator.threads import blas_threads
 
     if out.suffix.lower() in (".xlsx", ".json", ".jsonl", ".geojson", ".png", ".toml"):
         raise InputError(f"{out}: the proposal is a CSV, so end the name in .csv")

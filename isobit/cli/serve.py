@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 
 class Clock(StrEnum):
@@ -30,10 +30,10 @@ def serve(
     allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve a network with no token.")] = False,
 ) -> None:
     """Take readings, and serve the live estimate and its map."""
-    from estimator.site.site import load_site
-    from estimator.times import parse_duration
-    from service import command
-    from service.options import Options
+    from isobit.estimator.site.site import load_site
+    from isobit.estimator.times import parse_duration
+    from isobit.service import command
+    from isobit.service.options import Options
 
     try:
         seconds = None if retain is None else parse_duration(retain)

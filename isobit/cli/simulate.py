@@ -2,9 +2,9 @@ from typing import Annotated
 
 import typer
 
-from estimator.errors import InputError
 from isobit.cli.shared.files import SiteFile
 from isobit.cli.shared.playing import Speed, Steer, Steps, Url, report_receipts, run_until_stopped
+from isobit.estimator.errors import InputError
 
 
 def simulate(
@@ -31,14 +31,14 @@ def simulate(
     stuck: Annotated[float, typer.Option(help="Share of sensors that always send the same bit.")] = 0,
 ) -> None:
     """Push simulated sensors' bits to a service, over websockets."""
-    from estimator.site.site import load_site
-    from estimator.tables import parse_time
-    from estimator.threads import blas_threads
-    from estimator.times import parse_duration
-    from sensor_sim import simulate as simulator
-    from sensor_sim.wire.link import connect
-    from sensor_sim.world.scenario import Leak, Scenario
-    from sensor_sim.world.world import World
+    from isobit.estimator.site.site import load_site
+    from isobit.estimator.tables import parse_time
+    from isobit.estimator.threads import blas_threads
+    from isobit.estimator.times import parse_duration
+    from isobit.sensor_sim import simulate as simulator
+    from isobit.sensor_sim.wire.link import connect
+    from isobit.sensor_sim.world.scenario import Leak, Scenario
+    from isobit.sensor_sim.world.world import World
 
     if leak is None and (leak_at or leak_from or leak_lasts):
         raise InputError("give the hidden source's rate with --leak")

@@ -18,9 +18,9 @@ def study(
     from rich.table import Table
 
     from isobit.cli.shared.progress import progress_bar
-    from sensor_sim.study.experiments import Plan
-    from sensor_sim.study.results import run_all
-    from sensor_sim.study.tables import tabulate
+    from isobit.sensor_sim.study.experiments import Plan
+    from isobit.sensor_sim.study.results import run_all
+    from isobit.sensor_sim.study.tables import tabulate
 
     out.mkdir(parents=True, exist_ok=True)
     plan = Plan.quick() if quick else Plan.full(runs)
@@ -39,7 +39,7 @@ def study(
             Console(width=110).print(table, "")
 
     if find_spec("matplotlib"):
-        from sensor_sim.study.figures import draw_figures
+        from isobit.sensor_sim.study.figures import draw_figures
 
         draw_figures(plan, results, tables, out)
         typer.echo(f"Tables and figures are in {out}.")

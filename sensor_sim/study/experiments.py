@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from sensor_sim.study.trial import METHODS, NO_SENSORS, Setup
+from isobit.sensor_sim.study.trial import METHODS, NO_SENSORS, Setup
 
 PRINTED_DIFFUSIVITY = 5e-8
 

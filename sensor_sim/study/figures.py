@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from estimator.arrays import Floats
-from sensor_sim.l_shape import HEIGHT, SETTINGS, WIDTH
-from sensor_sim.study.experiments import Plan
-from sensor_sim.study.results import Results
-from sensor_sim.study.tables import Row
-from sensor_sim.study.trial import ESTIMATES, METHODS, NO_SENSORS, POINTS, POINTS_ACROSS
+from isobit.estimator.arrays import Floats
+from isobit.sensor_sim.l_shape import HEIGHT, SETTINGS, WIDTH
+from isobit.sensor_sim.study.experiments import Plan
+from isobit.sensor_sim.study.results import Results
+from isobit.sensor_sim.study.tables import Row
+from isobit.sensor_sim.study.trial import ESTIMATES, METHODS, NO_SENSORS, POINTS, POINTS_ACROSS
 
 _COLOURS = {NO_SENSORS: "#777777", "standard": "#0072b2", "fast": "#d55e00", "coupled": "#009e73"}
 _NOISE_TITLE = "{estimate}, N = {horizon}\nfilter's variance: {assumed variance}"

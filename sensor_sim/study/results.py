@@ -10,8 +10,8 @@ from multiprocessing import get_context, parent_process
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from estimator.arrays import Floats
-from sensor_sim.study.trial import Outcome, Setup, run_trial
+from isobit.estimator.arrays import Floats
+from isobit.sensor_sim.study.trial import Outcome, Setup, run_trial
 
 MARGIN = 15
 """Steps left out at each end of an average over time, so that every horizon is scored on the same steps."""

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from estimator.arrays import Floats
-from sensor_sim.l_shape import SETTINGS
-from sensor_sim.study.experiments import Plan, Sweep
-from sensor_sim.study.results import Results
-from sensor_sim.study.trial import ESTIMATES
+from isobit.estimator.arrays import Floats
+from isobit.sensor_sim.l_shape import SETTINGS
+from isobit.sensor_sim.study.experiments import Plan, Sweep
+from isobit.sensor_sim.study.results import Results
+from isobit.sensor_sim.study.trial import ESTIMATES
 
 Row: TypeAlias = dict[str, str | float]
 _RESAMPLES = 2000

@@ -10,15 +10,15 @@ from time import process_time
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.physics.transport import Transport
-from estimator.readings import Readings
-from estimator.site.site import Site
-from estimator.tracking.tracker import Tracker
-from sensor_sim.l_shape import STEPS, grid, l_shape
-from sensor_sim.world.network import Network
-from sensor_sim.world.scenario import Scenario
-from sensor_sim.world.truth import Truth
+from isobit.estimator.arrays import Floats
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.l_shape import STEPS, grid, l_shape
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.scenario import Scenario
+from isobit.sensor_sim.world.truth import Truth
 
 NO_SENSORS = "no sensors"
 METHODS = {

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.frames import encode
-from estimator.readings import Readings
-from estimator.site.site import Site
-from estimator.tables import parse_time
-from estimator.times import iso
-from sensor_sim.wire.remote import Away, Remote
-from sensor_sim.wire.sender import Sender
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.frames import encode
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.estimator.tables import parse_time
+from isobit.estimator.times import iso
+from isobit.sensor_sim.wire.remote import Away, Remote
+from isobit.sensor_sim.wire.sender import Sender
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ async def connect(site: Site, url: str, processes: int) -> AsyncIterator[Link]:
 
 async def _describe(remote: Remote, site: Site) -> dict[str, Any]:
     try:
-        about = await _retry(lambda: remote.request(""), patience=_FIRST_CONTACT_SECONDS)
+        about = await _retry(lambda: remote.request(""), timeout=_FIRST_CONTACT_SECONDS)
     except Away as cause:
         raise InputError(f"no answer from {remote.url} ({cause}): is `isobit serve` running?") from None
     if not isinstance(about, dict) or "clock" not in about:
@@ -110,8 +110,8 @@ async def _describe(remote: Remote, site: Site) -> dict[str, Any]:
     return about
 
 
-async def _retry(call: Callable[[], Awaitable[Any]], patience: float = np.inf) -> Any:
-    deadline, pause = time.monotonic() + patience, 0.05
+async def _retry(call: Callable[[], Awaitable[Any]], timeout: float = np.inf) -> Any:
+    deadline, pause = time.monotonic() + timeout, 0.05
     while True:
         try:
             return await call()

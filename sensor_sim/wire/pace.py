@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from estimator.times import Steps
+from isobit.estimator.times import Steps
 
 
 class Pace:

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import httpx
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 
 class Away(Exception):

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise import FAMILIES
-from estimator.readings import MISSING, Readings
-from estimator.site.site import Site
-from sensor_sim.world.scenario import MAX_DELAY, Scenario
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise import FAMILIES
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.site.site import Site
+from isobit.sensor_sim.world.scenario import MAX_DELAY, Scenario
 
 
 class Network:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 MAX_DELAY = 3
 """Steps by which a delayed reading is late, at most."""

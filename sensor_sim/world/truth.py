@@ -5,11 +5,11 @@ from itertools import count
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.physics.transport import Transport
-from estimator.site.site import Site
-from sensor_sim.world.scenario import Leak, Scenario
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.site.site import Site
+from isobit.sensor_sim.world.scenario import Leak, Scenario
 
 _SMALL_MESH = 1000
 _SUBSTEPS = 10

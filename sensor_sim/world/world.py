@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from estimator.arrays import Floats
-from estimator.readings import Readings
-from estimator.site.site import Site
-from sensor_sim.world.network import Network
-from sensor_sim.world.scenario import Scenario
-from sensor_sim.world.truth import Truth
+from isobit.estimator.arrays import Floats
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.scenario import Scenario
+from isobit.sensor_sim.world.truth import Truth
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import aiomqtt
 
-from estimator.errors import InputError
-from estimator.site.mqtt import Mqtt
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.mqtt import Mqtt
 
 _QUEUED_MESSAGES = 10_000
 _KEEPALIVE = 20

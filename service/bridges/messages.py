@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from estimator.readings import MISSING
-from estimator.site.mqtt import PLACEHOLDER, Mqtt, Subscription
-from estimator.tables import SensorTable, parse_bit, parse_time
-from estimator.wording import shown
-from service.bridges.topics import TopicPattern
+from isobit.estimator.readings import MISSING
+from isobit.estimator.settings.mqtt import PLACEHOLDER, Mqtt, Subscription
+from isobit.estimator.tables import SensorTable, parse_bit, parse_time
+from isobit.estimator.wording import shown
+from isobit.service.bridges.topics import TopicPattern
 
 MAX_PAYLOAD = 1 << 18
 

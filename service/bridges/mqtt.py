@@ -7,12 +7,12 @@ import time
 
 import aiomqtt
 
-from estimator.errors import InputError
-from estimator.readings import Readings
-from service.bridges.broker import client_factory
-from service.bridges.messages import Decoder, Heard
-from service.errors import Unavailable
-from service.live.site import LiveSite
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
+from isobit.service.bridges.broker import client_factory
+from isobit.service.bridges.messages import Decoder, Heard
+from isobit.service.errors import Unavailable
+from isobit.service.live.site import LiveSite
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ class Bridge:
 
     async def _publish_thresholds(self, client: aiomqtt.Client, pattern: str) -> None:
         published: dict[str, str] = {}
-        async for publication in self._live.board.follow(depth=1):
+        async for publication in self._live.broadcast.follow(depth=1):
             for name, level in zip(self._site.sensors.ids, publication.snapshot.next_threshold, strict=True):
                 if published.get(name) != (payload := f"{level:.7g}"):
                     await client.publish(pattern.replace("{id}", name), payload, retain=True)

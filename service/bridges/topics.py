@@ -2,7 +2,7 @@
 
 import re
 
-from estimator.site.mqtt import PLACEHOLDER
+from isobit.estimator.settings.mqtt import PLACEHOLDER
 
 
 class TopicPattern:

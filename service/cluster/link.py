@@ -11,10 +11,10 @@ import nats.errors
 from nats.aio.client import Client
 from nats.js.errors import APIError, NotFoundError
 
-from estimator.errors import InputError
-from service.errors import Unavailable
-from service.patience import START_SECONDS, patiently
-from service.store.base import Conflict
+from isobit.estimator.errors import InputError
+from isobit.service.errors import Unavailable
+from isobit.service.retry import START_SECONDS, retry
+from isobit.service.store.base import Conflict
 
 T = TypeVar("T")
 REQUEST_SECONDS = 3.0
@@ -70,7 +70,7 @@ class Link:
             return await create(1)
 
         try:
-            return await patiently(lambda: self.call(attempt), START_SECONDS)
+            return await retry(lambda: self.call(attempt), START_SECONDS)
         except Unavailable as error:
             raise InputError(f"{self.where}: {error}; is JetStream on (nats-server -js)?") from None
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from estimator.errors import InputError
-from estimator.wording import shown
-from service.cluster.link import connect
-from service.cluster.store import NatsSite, NatsStore
-from service.cluster.worker import Leases
-from service.errors import Unavailable
-from service.live.progress import CHECKPOINT
-from service.store.base import NEVER, SiteStore
-from service.store.packing import pack, unpack
-from service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
+from isobit.estimator.errors import InputError
+from isobit.estimator.wording import shown
+from isobit.service.cluster.link import connect
+from isobit.service.cluster.store import NatsSite, NatsStore
+from isobit.service.cluster.worker import Leases
+from isobit.service.errors import Unavailable
+from isobit.service.live.progress import CHECKPOINT
+from isobit.service.store.base import NEVER, SiteStore
+from isobit.service.store.packing import pack, unpack
+from isobit.service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
 
 _MARK, _BEGUN, _DONE = "migration", b"begun", b"done"
 

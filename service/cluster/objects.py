@@ -8,8 +8,8 @@ from contextlib import suppress
 from nats.js.errors import NotFoundError
 from nats.js.object_store import ObjectStore
 
-from service.cluster.link import Link
-from service.errors import Unavailable
+from isobit.service.cluster.link import Link
+from isobit.service.errors import Unavailable
 
 _OBJECT_SECONDS, _OBJECT_RATE = 5, 2e6
 """An object's transfer may take this long, plus its size at this many bytes a second."""

@@ -14,11 +14,11 @@ from typing import Any
 
 from nats.aio.msg import Msg
 
-from service.cluster.link import Link
-from service.cluster.objects import Objects
-from service.cluster.stream import Message, Stream
-from service.errors import Unavailable
-from service.store.base import ANY_TIME, NEVER, Conflict, Deposed, Record
+from isobit.service.cluster.link import Link
+from isobit.service.cluster.objects import Objects
+from isobit.service.cluster.stream import Message, Stream
+from isobit.service.errors import Unavailable
+from isobit.service.store.base import ANY_TIME, NEVER, Conflict, Deposed, Record
 
 _READ_MESSAGES = 64
 _SLOT_COPIES = 3

@@ -9,9 +9,9 @@ from uuid import uuid4
 
 from nats.js.errors import NotFoundError
 
-from service.cluster.link import Link
-from service.cluster.objects import Objects
-from service.store.base import VERSION, Conflict, check_version
+from isobit.service.cluster.link import Link
+from isobit.service.cluster.objects import Objects
+from isobit.service.store.base import VERSION, Conflict, check_version
 
 _PREFIX = struct.Struct("<ddd?")
 

@@ -18,11 +18,11 @@ import orjson
 from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
 
-from service.cluster.link import Link
-from service.cluster.store import NatsStore
-from service.errors import Unavailable
-from service.live.progress import Progress
-from service.live.site import LiveSite
+from isobit.service.cluster.link import Link
+from isobit.service.cluster.store import NatsStore
+from isobit.service.errors import Unavailable
+from isobit.service.live.progress import Progress
+from isobit.service.live.site import LiveSite
 
 LEASE_SECONDS, _BEAT_SECONDS = 5.0, 1.0
 _BUCKET = "isobit_workers"

@@ -9,14 +9,14 @@ from enum import IntEnum
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.readings import MISSING, Readings
-from estimator.site.site import Site
-from estimator.times import BAD_CLOCK
-from estimator.tracking.tracker import LONG_GAP
-from service.ingest.entry import Entry
-from service.options import Clock
-from service.store.base import NEVER
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import BAD_CLOCK
+from isobit.estimator.tracking.tracker import LONG_GAP
+from isobit.service.ingest.entry import Entry
+from isobit.service.options import Clock
+from isobit.service.store.base import NEVER
 
 TIME_RANGE = (-2208988800.0, 253370764800.0)
 """The years 1900 to 9998."""

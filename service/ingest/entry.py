@@ -7,11 +7,11 @@ from math import inf
 
 import numpy as np
 
-from estimator import frames
-from estimator.arrays import Flags, Ints
-from estimator.readings import Readings
-from estimator.site.site import Site
-from service.store.base import NEVER, Record
+from isobit.estimator import frames
+from isobit.estimator.arrays import Flags, Ints
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.service.store.base import NEVER, Record
 
 _COUNT = struct.Struct("<I")
 _CLOSING = struct.Struct("<Id")

@@ -10,15 +10,15 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from estimator.arrays import Ints
-from estimator.readings import Readings
-from estimator.site.site import Site
-from service.errors import Unavailable
-from service.ingest.admission import Group, Verdict, admit
-from service.ingest.journal import were_used
-from service.metrics import SiteMetrics
-from service.options import Clock
-from service.store.base import NEVER, Conflict, Record, SiteStore
+from isobit.estimator.arrays import Ints
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.service.errors import Unavailable
+from isobit.service.ingest.admission import Group, Verdict, admit
+from isobit.service.ingest.journal import were_used
+from isobit.service.metrics import SiteMetrics
+from isobit.service.options import Clock
+from isobit.service.store.base import NEVER, Conflict, Record, SiteStore
 
 Row = tuple[int, float, int, float]
 """The fields of `Readings`, for one. Small batches stay rows until they are grouped: numpy is slow on few."""

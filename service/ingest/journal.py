@@ -7,15 +7,15 @@ from math import inf
 
 import numpy as np
 
-from estimator import frames
-from estimator.arrays import Flags, Floats, Ints
-from estimator.readings import Readings
-from estimator.site.site import Site
-from service import limits
-from service.errors import TooLarge
-from service.ingest.admission import grace, leeway, to_microseconds
-from service.ingest.entry import Entry
-from service.store.base import Record, SiteStore
+from isobit.estimator import frames
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import Site
+from isobit.service import limits
+from isobit.service.errors import TooLarge
+from isobit.service.ingest.admission import grace, leeway, to_microseconds
+from isobit.service.ingest.entry import Entry
+from isobit.service.store.base import Record, SiteStore
 
 
 @dataclass(frozen=True, slots=True)

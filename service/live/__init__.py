@@ -1,1 +1,1 @@
-"""From the log to the viewers: `runner` follows it, `estimation` makes snapshots, `board` shows them."""
+"""From the log to the viewers: `runner` follows it, `estimation` makes snapshots, `broadcast` shows them."""

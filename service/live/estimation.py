@@ -5,13 +5,13 @@ from math import inf
 
 import numpy as np
 
-from estimator import frames
-from estimator.arrays import State, nest, unnest
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
-from estimator.tracking.tracker import Tracker
-from service.ingest.entry import Entry
-from service.store.base import NEVER, Record
+from isobit.estimator import frames
+from isobit.estimator.arrays import State, nest, unnest
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.service.ingest.entry import Entry
+from isobit.service.store.base import NEVER, Record
 
 
 class Estimation:

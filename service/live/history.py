@@ -10,17 +10,17 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from estimator.arrays import Floats, Ints
-from estimator.geometry.mesh import Mesh
-from estimator.readings import MISSING
-from estimator.site.site import Site
-from estimator.times import iso
-from estimator.tracking.snapshot import STATUSES
-from service import limits
-from service.errors import NotFound, Unavailable
-from service.live.board import Publication, snapshot_bytes
-from service.store.base import SiteStore
-from service.store.packing import pack, unpack
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.geometry.mesh import Mesh
+from isobit.estimator.readings import MISSING
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import STATUSES
+from isobit.service import limits
+from isobit.service.errors import NotFound, Unavailable
+from isobit.service.live.broadcast import Publication, snapshot_bytes
+from isobit.service.store.base import SiteStore
+from isobit.service.store.packing import pack, unpack
 
 _BYTES_AT_ONCE = 4 << 20
 

@@ -3,10 +3,10 @@
 import json
 from typing import NamedTuple
 
-from service import limits
-from service.live.board import Board, Publication
-from service.live.history import History
-from service.store.base import NEVER, SiteStore
+from isobit.service import limits
+from isobit.service.live.broadcast import Broadcast, Publication
+from isobit.service.live.history import History
+from isobit.service.store.base import NEVER, SiteStore
 
 PROGRESS, LATEST, CHECKPOINT = "progress", "latest", "checkpoint"
 """The store's slots."""
@@ -25,19 +25,23 @@ class Progress(NamedTuple):
         return cls(**json.loads(await store.slot(PROGRESS) or "{}"))
 
 
-async def refresh(board: Board, store: SiteStore, history: History) -> None:
-    """Show what has been published by another process since the board last changed."""
+async def refresh(broadcast: Broadcast, store: SiteStore, history: History) -> None:
+    """Show what has been published by another process since the broadcast last changed."""
     progress = await Progress.of(store)
     news = []
-    outdated = board.latest is None or board.latest.revision != progress.revision
-    if (outdated or progress.through > board.through) and (body := await store.slot(LATEST)):
+    outdated = broadcast.latest is None or broadcast.latest.revision != progress.revision
+    if (outdated or progress.through > broadcast.through) and (body := await store.slot(LATEST)):
         try:
             latest = Publication.from_bytes(body)
         except (ValueError, KeyError):
             return  # Damaged: the next step replaces it.
-        if board.watched and latest.snapshot.time > board.time:
-            missed = history.between(board.time + 1e-3, latest.snapshot.time - 1e-3, limits.BACKLOG_FRAMES)
+        if broadcast.watched and latest.snapshot.time > broadcast.time:
+            missed = history.between(
+                broadcast.time + 1e-3, latest.snapshot.time - 1e-3, limits.BACKLOG_FRAMES
+            )
             news = [publication async for publication in missed]
-        if latest.snapshot.time > board.time or (board.latest and board.latest.revision != latest.revision):
+        if latest.snapshot.time > broadcast.time or (
+            broadcast.latest and broadcast.latest.revision != latest.revision
+        ):
             news.append(latest)
-    board.show([await history.on_present_mesh(each) for each in news], progress.through, progress.problem)
+    broadcast.show([await history.on_present_mesh(each) for each in news], progress.through, progress.problem)

@@ -2,43 +2,43 @@
 
 import logging
 
-from estimator.site.site import Site
-from estimator.times import iso
-from service.live.board import Board, Publication
-from service.live.history import History, revision_slot
-from service.live.progress import LATEST, PROGRESS, Progress, refresh
-from service.patience import patiently
-from service.store.base import NEVER, SiteStore
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.service.live.broadcast import Broadcast, Publication
+from isobit.service.live.history import History, revision_slot
+from isobit.service.live.progress import LATEST, PROGRESS, Progress, refresh
+from isobit.service.retry import retry
+from isobit.service.store.base import NEVER, SiteStore
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
-    def __init__(self, site: Site, store: SiteStore, board: Board, history: History) -> None:
-        self._site, self._store, self._board, self._history = site, store, board, history
+    def __init__(self, site: Site, store: SiteStore, broadcast: Broadcast, history: History) -> None:
+        self._site, self._store, self._broadcast, self._history = site, store, broadcast, history
         self._archived: float | None = None
         """The last time in the history; None while that is in doubt."""
 
     async def take_over(self) -> None:
-        await patiently(self._store.claim)
-        await patiently(lambda: refresh(self._board, self._store, self._history))
+        await retry(self._store.claim)
+        await retry(lambda: refresh(self._broadcast, self._store, self._history))
         await self.save(revision_slot(self._site.fingerprint), self._history.present.to_bytes())
 
     def is_news(self, time: float) -> bool:
         """Not for steps that are only being gone over again, except the last after an edit of the site."""
-        shown = self._board.latest
+        shown = self._broadcast.latest
         if shown is None or time > shown.snapshot.time:
             return True
         return time == shown.snapshot.time and shown.revision != self._site.fingerprint
 
     async def publish(self, news: list[Publication], through: float, problem: str | None = None) -> None:
         """Stored first and shown after, so that nothing is seen that a restart could take back."""
-        latest = news[-1] if news else self._board.latest
-        through = max(through, self._board.through, latest.snapshot.time if latest else NEVER)
+        latest = news[-1] if news else self._broadcast.latest
+        through = max(through, self._broadcast.through, latest.snapshot.time if latest else NEVER)
         slots = {LATEST: news[-1].to_bytes()} if news else {}
         slots[PROGRESS] = Progress(through, latest.revision if latest else "", problem).to_bytes()
         await self._write([(each.snapshot.time, each.without_outlook().to_bytes()) for each in news], slots)
-        self._board.show(news, through, problem)
+        self._broadcast.show(news, through, problem)
         for each in news:
             for notice in each.snapshot.notices:
                 log.warning("%s: %s: %s", self._site.name, iso(each.snapshot.time), notice)
@@ -54,4 +54,4 @@ class Publisher:
             await self._store.publish([row for row in history if row[0] > archived], slots)
             self._archived = max(archived, history[-1][0] if history else NEVER)
 
-        await patiently(attempt)
+        await retry(attempt)

@@ -11,19 +11,19 @@ from math import inf
 from time import monotonic, perf_counter
 from typing import NoReturn, TypeVar
 
-from estimator.arrays import Floats
-from estimator.site.site import Site
-from estimator.tracking.snapshot import Snapshot
-from service.errors import Unavailable
-from service.ingest.journal import position_before
-from service.live.board import Board, Publication
-from service.live.estimation import Estimation
-from service.live.progress import CHECKPOINT
-from service.live.publisher import Publisher
-from service.metrics import SiteMetrics
-from service.patience import patiently
-from service.store.base import NEVER, Deposed, Record, SiteStore
-from service.store.packing import pack, unpack
+from isobit.estimator.arrays import Floats
+from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.snapshot import Snapshot
+from isobit.service.errors import Unavailable
+from isobit.service.ingest.journal import position_before
+from isobit.service.live.broadcast import Broadcast, Publication
+from isobit.service.live.estimation import Estimation
+from isobit.service.live.progress import CHECKPOINT
+from isobit.service.live.publisher import Publisher
+from isobit.service.metrics import SiteMetrics
+from isobit.service.retry import retry
+from isobit.service.store.base import NEVER, Deposed, Record, SiteStore
+from isobit.service.store.packing import pack, unpack
 
 Truth = Callable[[float], Floats | None]
 """The true field by node at a time, where a simulation knows it."""
@@ -37,7 +37,7 @@ _CHECKPOINT_RECORDS, _CHECKPOINT_SECONDS, _CHECKPOINT_SHARE = 256, 1.0, 0.05
 log = logging.getLogger(__name__)
 
 
-async def rung(bell: asyncio.Event) -> None:
+async def wait_for_signal(bell: asyncio.Event) -> None:
     """Wait for a hint from the store, or long enough that a lost hint does no harm."""
     with suppress(TimeoutError):
         async with asyncio.timeout(POLL_SECONDS):
@@ -49,7 +49,7 @@ async def rung(bell: asyncio.Event) -> None:
 class Runner:
     site: Site
     store: SiteStore
-    board: Board
+    broadcast: Broadcast
     publisher: Publisher
     metrics: SiteMetrics
     turn: asyncio.Lock
@@ -78,7 +78,7 @@ class Runner:
             self._thread.shutdown(wait=False, cancel_futures=True)
 
     async def _restore(self) -> Estimation:
-        body = await patiently(lambda: self.store.slot(CHECKPOINT))
+        body = await retry(lambda: self.store.slot(CHECKPOINT))
 
         def restore() -> Estimation:
             try:
@@ -92,15 +92,15 @@ class Runner:
     async def _follow(self, estimation: Estimation) -> NoReturn:
         unsaved, spent, allowance, next_prune = 0, 0.0, 0.0, 0.0
         while True:
-            records = await patiently(lambda: self.store.read(estimation.position))
+            records = await retry(lambda: self.store.read(estimation.position))
             started = monotonic()
             if records:
                 await self._apply(estimation, records)
-            elif self.board.problem:
+            elif self.broadcast.problem:
                 await self.publisher.publish([], estimation.through)
             unsaved, spent = unsaved + len(records), spent + monotonic() - started
 
-            prune = self.retain is not None and self.board.latest and monotonic() > next_prune
+            prune = self.retain is not None and self.broadcast.latest and monotonic() > next_prune
             due = spent > allowance and (spent > _CHECKPOINT_SECONDS or unsaved >= _CHECKPOINT_RECORDS)
             if unsaved and (due or prune):
                 started = monotonic()
@@ -110,7 +110,7 @@ class Runner:
                 await self._prune(estimation)
                 next_prune = monotonic() + _PRUNE_SECONDS
             if not records:
-                await rung(self.store.step_closed)
+                await wait_for_signal(self.store.step_closed)
 
     async def _apply(self, estimation: Estimation, records: list[Record]) -> None:
         """As many of these records as fit before the next checkpoint, and one at least."""
@@ -119,7 +119,7 @@ class Runner:
         work, finished = chain.from_iterable(map(estimation.apply, in_time)), False
         while not finished:
             news, finished = await self._off_loop(lambda: self._slice(work))
-            if news or estimation.through > self.board.through:
+            if news or estimation.through > self.broadcast.through:
                 await self.publisher.publish(news, estimation.through)
 
     def _slice(self, work: Iterator[Snapshot]) -> tuple[list[Publication], bool]:
@@ -138,7 +138,7 @@ class Runner:
         return news, True
 
     async def _prune(self, checkpointed: Estimation) -> None:
-        before = self.board.time - (self.retain or inf)
+        before = self.broadcast.time - (self.retain or inf)
         with suppress(Unavailable):
             until = min(checkpointed.position, await position_before(self.site, self.store, before))
             await self.store.prune(before, until)

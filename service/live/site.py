@@ -7,20 +7,20 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
-from estimator.arrays import Ints
-from estimator.errors import InputError
-from estimator.site.site import Site
-from service.errors import Unavailable
-from service.ingest.admission import REASONS, grace
-from service.ingest.intake import Batch, Intake
-from service.live.board import Board
-from service.live.history import History
-from service.live.progress import Progress, refresh
-from service.live.publisher import Publisher
-from service.live.runner import Runner, Truth, rung
-from service.metrics import SiteMetrics
-from service.options import Options
-from service.store.base import NEVER, Deposed, SiteStore
+from isobit.estimator.arrays import Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.site.site import Site
+from isobit.service.errors import Unavailable
+from isobit.service.ingest.admission import REASONS, grace
+from isobit.service.ingest.intake import Batch, Intake
+from isobit.service.live.broadcast import Broadcast
+from isobit.service.live.history import History
+from isobit.service.live.progress import Progress, refresh
+from isobit.service.live.publisher import Publisher
+from isobit.service.live.runner import Runner, Truth, wait_for_signal
+from isobit.service.metrics import SiteMetrics
+from isobit.service.options import Options
+from isobit.service.store.base import NEVER, Deposed, SiteStore
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class LiveSite:
         self.site, self.store, self.options, self.truth = site, store, options, truth
         self.metrics = SiteMetrics(site.name)
         self.intake = Intake(site, options.clock, store, self.metrics)
-        self.board = Board()
+        self.broadcast = Broadcast()
         self.history = History(site, store)
         self.owned = False
         self.mismatch: str | None = None
@@ -57,21 +57,21 @@ class LiveSite:
 
     async def open(self) -> None:
         self.intake.closed = self._closed_at_start = await self.store.closed()
-        await refresh(self.board, self.store, self.history)
+        await refresh(self.broadcast, self.store, self.history)
 
     @property
     def problem(self) -> str | None:
-        return self.mismatch or self.board.problem
+        return self.mismatch or self.broadcast.problem
 
     @property
     def catching_up(self) -> bool:
         """Whether steps that had closed before this process started are still unpublished."""
-        return self.board.through < self._closed_at_start and not self.problem
+        return self.broadcast.through < self._closed_at_start and not self.problem
 
     @property
     def lag(self) -> float:
         due = self.site.steps.time(self._due()) if self.options.clock == "wall" else self.intake.closed
-        return max(0.0, due - self.board.through) if self.board.through != NEVER else 0.0
+        return max(0.0, due - self.broadcast.through) if self.broadcast.through != NEVER else 0.0
 
     async def submit(self, readings: Batch) -> Receipt:
         """Store readings. A time of NaN means now."""
@@ -80,14 +80,14 @@ class LiveSite:
     async def advance(self, time: float) -> None:
         """Close every step up to a time, and wait until they are published."""
         await self.intake.verdicts(self.intake.enqueue([], time))
-        await self.board.reach(self.site.steps.time(self.site.steps.latest(time)))
+        await self.broadcast.reach(self.site.steps.time(self.site.steps.latest(time)))
 
     async def catch_up(self) -> None:
         """Wait briefly for what the owner has published, so that all workers give the same answer."""
         if not self.owned:
             with suppress(Unavailable, TimeoutError):
                 async with asyncio.timeout(0.5):
-                    await self.board.reach((await Progress.of(self.store)).through)
+                    await self.broadcast.reach((await Progress.of(self.store)).through)
 
     def log_rejection(self, reason: str) -> None:
         if time.monotonic() > self._quiet_until:
@@ -96,8 +96,8 @@ class LiveSite:
 
     async def lead(self) -> None:
         """Be the worker that estimates this site, until another claims it."""
-        publisher = Publisher(self.site, self.store, self.board, self.history)
-        parts = self.site, self.store, self.board, publisher, self.metrics
+        publisher = Publisher(self.site, self.store, self.broadcast, self.history)
+        parts = self.site, self.store, self.broadcast, publisher, self.metrics
         self.owned = True
         try:
             async with asyncio.TaskGroup() as tasks:
@@ -115,8 +115,8 @@ class LiveSite:
         """Show what the owner publishes."""
         while True:
             with suppress(Unavailable):
-                await refresh(self.board, self.store, self.history)
-            await rung(self.store.published)
+                await refresh(self.broadcast, self.store, self.history)
+            await wait_for_signal(self.store.published)
 
     def _due(self) -> int:
         return self.site.steps.latest(time.time() - grace(self.site))
@@ -142,7 +142,7 @@ class LiveSite:
 
 def _bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
     try:
-        from service.bridges.mqtt import Bridge
+        from isobit.service.bridges.mqtt import Bridge
     except ImportError:
         raise InputError(f"{live.site.name}: [mqtt] needs isobit's mqtt extra, which is aiomqtt") from None
     return Bridge(live).run

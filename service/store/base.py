@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from math import inf
 from typing import NamedTuple, Protocol
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 VERSION = 1
 NEVER = -inf

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from estimator.errors import InputError
-from service.errors import Unavailable
-from service.store.base import VERSION, check_version
+from isobit.estimator.errors import InputError
+from isobit.service.errors import Unavailable
+from isobit.service.store.base import VERSION, check_version
 
 T = TypeVar("T")
 Job = Callable[[sqlite3.Connection], T]

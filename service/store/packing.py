@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from estimator.arrays import State
+from isobit.estimator.arrays import State
 
 _LENGTH = struct.Struct("<I")
 _ALIGNMENT = 8

@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from math import inf
 from pathlib import Path
 
-from estimator.errors import InputError
-from service.errors import Unavailable
-from service.store.base import ANY_TIME, NEVER, Conflict, Record
-from service.store.database import Database
+from isobit.estimator.errors import InputError
+from isobit.service.errors import Unavailable
+from isobit.service.store.base import ANY_TIME, NEVER, Conflict, Record
+from isobit.service.store.database import Database
 
 LOG_FILE = "readings.db"
 _LOG_SCHEMA = """

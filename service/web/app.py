@@ -10,14 +10,14 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from estimator.errors import InputError
-from service.errors import NotFound, TooLarge, Unavailable
-from service.live.site import LiveSite
-from service.options import Options
-from service.store.base import Store
-from service.web.guard import Guard
-from service.web.routes import estimates, health, records, sites, sockets, writes
-from service.web.wire import Json
+from isobit.estimator.errors import InputError
+from isobit.service.errors import NotFound, TooLarge, Unavailable
+from isobit.service.live.site import LiveSite
+from isobit.service.options import Options
+from isobit.service.store.base import Store
+from isobit.service.web.guard import Guard
+from isobit.service.web.routes import estimates, health, records, sites, sockets, writes
+from isobit.service.web.wire import Json
 
 _STATUSES = {NotFound: 404, TooLarge: 413, Unavailable: 503}
 _INVALID = (RequestValidationError, WebSocketRequestValidationError)

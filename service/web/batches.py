@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from estimator import frames
-from estimator.errors import InputError
-from estimator.site.site import Site
-from estimator.tables import parse_bit, parse_time, read_log
-from estimator.wording import shown
-from service.errors import TooLarge
-from service.ingest.intake import Batch, Row
-from service.live.site import LiveSite, Receipt
+from isobit.estimator import frames
+from isobit.estimator.errors import InputError
+from isobit.estimator.site.site import Site
+from isobit.estimator.tables import parse_bit, parse_time, read_log
+from isobit.estimator.wording import shown
+from isobit.service.errors import TooLarge
+from isobit.service.ingest.intake import Batch, Row
+from isobit.service.live.site import LiveSite, Receipt
 
 _KEYS = ("sensor", "value", "time", "threshold")
 _LONGEST_TEXT = 64

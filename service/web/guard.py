@@ -8,8 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service import limits, metrics
-from service.options import Options, is_loopback
+from isobit.service import limits, metrics
+from isobit.service.options import Options, is_loopback
 
 _HEALTH = ("/healthz", "/readyz")
 _PUBLIC = ("/", "/docs", "/openapi.json", "/favicon.ico", *_HEALTH)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from service.options import Clock
+from isobit.service.options import Clock
 
 _TIME = "2026-03-01T12:00:00Z"
 Time = Annotated[str, Field(examples=[_TIME])]

@@ -9,13 +9,13 @@ import numpy as np
 import orjson
 from starlette.responses import Response
 
-from estimator.insight.places import peak
-from estimator.readings import MISSING
-from estimator.site.site import Site
-from estimator.times import iso
-from estimator.tracking.snapshot import STATUSES, Snapshot
-from service.live.board import Publication
-from service.store.packing import with_header
+from isobit.estimator.geometry.places import peak
+from isobit.estimator.readings import MISSING
+from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
+from isobit.service.live.broadcast import Publication
+from isobit.service.store.packing import with_header
 
 Encoder = Callable[[Site, Publication], bytes]
 

@@ -14,12 +14,12 @@ from matplotlib import colormaps
 from matplotlib.image import imread
 from shapely.geometry import shape
 
-from estimator.errors import InputError
-from estimator.exports import FORMATS, format_for
-from estimator.site.settings import parse_settings
-from estimator.site.site import build_site
-from estimator.tables import SensorTable
-from estimator.tracking.snapshot import Snapshot
+from isobit.estimator.errors import InputError
+from isobit.estimator.exports import FORMATS, format_for
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.site.site import build_site
+from isobit.estimator.tables import SensorTable
+from isobit.estimator.tracking.snapshot import Snapshot
 
 YARD = shapely.box(0, 0, 10, 6) - shapely.box(4, 2, 6, 4)
 TIME = 1773523800.0

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from estimator.filters.coupled import step2
-from estimator.filters.coupled.coarseness import Coarseness
-from estimator.filters.coupled.model import ModalModel
-from estimator.filters.coupled.pacing import Pacing
-from estimator.filters.newton import Pseudo
-from estimator.filters.noise import FAMILIES
-from estimator.physics.transport import Transport
-from estimator.readings import Readings
-from estimator.tracking.replay import replay
+from isobit.estimator.filters.coupled import step2
+from isobit.estimator.filters.coupled.coarseness import Coarseness
+from isobit.estimator.filters.coupled.model import ModalModel
+from isobit.estimator.filters.coupled.pacing import Pacing
+from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.noise import FAMILIES
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.readings import Readings
+from isobit.estimator.tracking.replay import replay
 from tests.filters.reference import dense_map, window_prior
 from tests.sites import SQUARE, as_readings, dense_model, heated_square, rising_bits, square_site
 

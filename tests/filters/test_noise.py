@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from estimator.filters.bits import Bits, Noise
-from estimator.filters.noise import FAMILIES
+from isobit.estimator.filters.bits import Bits, Noise
+from isobit.estimator.filters.noise import FAMILIES
 from tests.filters.reference import DISTRIBUTIONS
 
 families = pytest.mark.parametrize("family", FAMILIES)

@@ -5,13 +5,13 @@ from math import factorial
 import numpy as np
 import pytest
 
-from estimator.filters import gaussian
-from estimator.filters.bits import Bits, Noise
-from estimator.filters.fast.step1 import LocalFilters
-from estimator.filters.filter import Window
-from estimator.filters.noise import FAMILIES
-from estimator.filters.weights import Weights
-from estimator.tracking.replay import replay
+from isobit.estimator.filters import gaussian
+from isobit.estimator.filters.bits import Bits, Noise
+from isobit.estimator.filters.fast.step1 import LocalFilters
+from isobit.estimator.filters.filter import Window
+from isobit.estimator.filters.noise import FAMILIES
+from isobit.estimator.filters.weights import Weights
+from isobit.estimator.tracking.replay import replay
 from tests.filters.reference import dense_map, window_prior
 from tests.sites import SQUARE, as_readings, dense_model, heated_square, rising_bits, square_site
 
@@ -90,13 +90,15 @@ def test_standard_with_no_window():
 @pytest.mark.parametrize("family", ["laplace", "uniform"])
 @pytest.mark.parametrize("solver", [gaussian.StateSpace, gaussian.MatrixFree])
 def test_standard_is_the_same_in_every_space(monkeypatch, solver, family):
-    monkeypatch.setattr("estimator.filters.field_window.best_solver", lambda chain, reused: solver(chain))
+    monkeypatch.setattr(
+        "isobit.estimator.filters.field_window.best_solver", lambda chain, reused: solver(chain)
+    )
     assert_standard_is_the_map(site_for("standard", family), family)
 
 
 def test_standard_is_the_same_the_way_large_meshes_go(monkeypatch):
-    monkeypatch.setattr("estimator.filters.gaussian.measurement_space._FEW_STATES", 0)
-    monkeypatch.setattr("estimator.filters.field_window._DENSE_NODES", 0)
+    monkeypatch.setattr("isobit.estimator.filters.gaussian.measurement_space._FEW_STATES", 0)
+    monkeypatch.setattr("isobit.estimator.filters.field_window._DENSE_NODES", 0)
     assert_standard_is_the_map(site_for("standard", "normal"), "normal")
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 import isobit
-from estimator.filters.noise import FAMILIES
+from isobit.estimator.filters.noise import FAMILIES
 from tests.filters.reference import dense_map, window_prior
 
 A, B = np.array([[0.9, 0.3], [-0.2, 0.95]]), np.array([[0.0], [0.5]])

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from estimator.geometry.domain import build_domain
-from estimator.site.settings import parse_settings
-from estimator.tables import Points
+from isobit.estimator.geometry.domain import build_domain
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.tables import Points
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.geometry.formats.gmsh import read_gmsh
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.formats.gmsh import read_gmsh
 
 # A dented quad, a clockwise triangle that is in two groups, and an unused node.
 VERSION_2 = """$MeshFormat

@@ -5,9 +5,9 @@ from pyproj import Transformer
 from shapely.affinity import rotate
 from shapely.geometry import mapping
 
-from estimator.errors import InputError
-from estimator.site.settings import read_settings
-from estimator.tables import read_points
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.site_file import read_settings
+from isobit.estimator.tables import read_points
 
 POND = shapely.box(0, 0, 10, 6) - shapely.box(4, 2, 6, 4)
 

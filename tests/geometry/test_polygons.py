@@ -5,9 +5,9 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from estimator.errors import InputError
-from estimator.geometry.mesher import triangulate
-from estimator.tables import Points
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.mesher import triangulate
+from isobit.estimator.tables import Points
 
 L_SHAPE = [[0, 0], [3.2, 0], [3.2, 1.55], [1.6, 1.55], [1.6, 3.1], [0, 3.1]]
 WALLED = [[0, 0], [1.98, 0], [1.98, 1.5], [2.02, 1.5], [2.02, 0], [4, 0], [4, 2], [0, 2]]

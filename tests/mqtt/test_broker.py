@@ -16,9 +16,9 @@ import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 from paho.mqtt.publish import single
 
-from estimator.errors import InputError
-from estimator.site.mqtt import Mqtt
-from service.bridges.broker import client_factory
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.mqtt import Mqtt
+from isobit.service.bridges.broker import client_factory
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
 from tests.serving import eventually, free_port, serving, write_site
 

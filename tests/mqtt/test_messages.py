@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimator.errors import InputError
-from estimator.readings import MISSING
-from estimator.site.settings import parse_settings
-from estimator.tables import SensorTable
-from service.bridges.messages import MAX_PAYLOAD, Decoder
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import MISSING
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.tables import SensorTable
+from isobit.service.bridges.messages import MAX_PAYLOAD, Decoder
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
 
 NOON = datetime.fromisoformat("2026-03-01T12:00:00Z").timestamp()

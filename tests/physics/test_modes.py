@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from estimator.physics.modes import laplacian_modes
-from estimator.physics.transport import Transport
-from estimator.readings import Readings
-from estimator.tracking.replay import replay
+from isobit.estimator.physics.modes import laplacian_modes
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.readings import Readings
+from isobit.estimator.tracking.replay import replay
 from tests.sites import SQUARE, square_site
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.special import erfc, k0
 
-from estimator.errors import InputError
-from estimator.physics.transport import Transport
-from estimator.readings import Readings
-from estimator.tracking.replay import replay
+from isobit.estimator.errors import InputError
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.readings import Readings
+from isobit.estimator.tracking.replay import replay
 from tests.sites import SQUARE, square_site
 
 BOTTOM, TOP, LEFT = SQUARE[:2], SQUARE[2:], [[0, 0], [0, 1]]

@@ -7,8 +7,8 @@ Each step estimated adds a line to NAME.steps.
 import time
 from dataclasses import replace
 
-from estimator.tracking.tracker import Tracker
 from isobit.cli import main
+from isobit.estimator.tracking.tracker import Tracker
 
 healthy = Tracker.advance
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from estimator.site.site import load_site
-from estimator.tables import read_log
-from estimator.tracking.replay import replay
+from isobit.estimator.site.site import load_site
+from isobit.estimator.tables import read_log
+from isobit.estimator.tracking.replay import replay
 from tests.serving import TIMEOUT
 
 START = 1_700_000_000

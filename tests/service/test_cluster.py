@@ -8,11 +8,11 @@ from contextlib import ExitStack
 import pytest
 
 from benchmarks import crashes
-from estimator.errors import InputError
-from service.cluster.migration import migrate
-from service.cluster.store import NatsSite
-from service.cluster.worker import spread
-from service.errors import Unavailable
+from isobit.estimator.errors import InputError
+from isobit.service.cluster.migration import migrate
+from isobit.service.cluster.store import NatsSite
+from isobit.service.cluster.worker import spread
+from isobit.service.errors import Unavailable
 from tests.service.helpers import (
     advance,
     assert_published,

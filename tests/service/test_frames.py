@@ -6,15 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimator import frames
-from estimator.errors import InputError
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from service.ingest.admission import Group, Verdict, admit
-from service.ingest.entry import Entry
-from service.store.base import NEVER
-from service.store.packing import pack, unpack
-from service.web.batches import from_frame, from_json
+from isobit.estimator import frames
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.service.ingest.admission import Group, Verdict, admit
+from isobit.service.ingest.entry import Entry
+from isobit.service.store.base import NEVER
+from isobit.service.store.packing import pack, unpack
+from isobit.service.web.batches import from_frame, from_json
 from tests.service.helpers import START
 from tests.serving import write_site
 

@@ -10,11 +10,11 @@ import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from estimator.errors import InputError
-from estimator.site.site import load_site
-from service import limits
-from service.options import Options
-from service.server import running
+from isobit.estimator.errors import InputError
+from isobit.estimator.site.site import load_site
+from isobit.service import limits
+from isobit.service.options import Options
+from isobit.service.server import running
 from tests.service.helpers import at, exchange, exported, reading, receive, run_steps
 from tests.serving import TIMEOUT, serving, write_site
 
@@ -86,7 +86,7 @@ def test_size_limits(local_room):
 def test_connection_and_export_limits(tmp_path):
     lowered = """
 from isobit.cli import main
-from service import limits
+from isobit.service import limits
 limits.CONNECTIONS, limits.EXPORT_READINGS = 3, 10
 main()"""
     with serving(write_site(tmp_path), "--clock", "data", program=("-c", lowered)) as service:

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 from websockets.asyncio.client import connect
 
-from estimator.site.site import load_site
-from service.options import Options
-from service.server import running
-from service.store.sqlite import SqliteSite
+from isobit.estimator.site.site import load_site
+from isobit.service.options import Options
+from isobit.service.server import running
+from isobit.service.store.sqlite import SqliteSite
 from tests.service.helpers import (
     FAULTY,
     advance,

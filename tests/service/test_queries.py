@@ -10,9 +10,9 @@ from pydantic import TypeAdapter
 from scipy.stats import norm
 from websockets.exceptions import InvalidStatus
 
-from estimator.insight.forecast import forecast
-from estimator.site.site import load_site
-from service.web import models
+from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.site.site import load_site
+from isobit.service.web import models
 from tests.service.helpers import advance, at, bits, compact, get, offline, post, reading, receive, run_steps
 from tests.serving import TIMEOUT, serving, write_site
 

@@ -8,11 +8,11 @@ from math import inf
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from service.cluster.link import connect
-from service.cluster.store import NatsStore
-from service.store.base import NEVER, Conflict, Deposed, Record
-from service.store.sqlite import open_sqlite
+from isobit.estimator.errors import InputError
+from isobit.service.cluster.link import connect
+from isobit.service.cluster.store import NatsStore
+from isobit.service.store.base import NEVER, Conflict, Deposed, Record
+from isobit.service.store.sqlite import open_sqlite
 
 LARGE = 3 << 20
 

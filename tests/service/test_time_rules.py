@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from estimator.tracking.replay import replay
-from service.ingest.admission import Group, Verdict, admit
-from service.ingest.entry import Entry
-from service.live.estimation import Estimation
-from service.store.base import NEVER
-from service.store.packing import pack, unpack
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.estimator.tracking.replay import replay
+from isobit.service.ingest.admission import Group, Verdict, admit
+from isobit.service.ingest.entry import Entry
+from isobit.service.live.estimation import Estimation
+from isobit.service.store.base import NEVER
+from isobit.service.store.packing import pack, unpack
 from tests.service.helpers import at
 from tests.serving import write_site
 

@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from estimator.site.site import load_site
-from estimator.tables import read_log
-from estimator.tracking.replay import replay
+from isobit.estimator.site.site import load_site
+from isobit.estimator.tables import read_log
+from isobit.estimator.tracking.replay import replay
 from tests.commands import run, started
 from tests.serving import serving, write_site
 

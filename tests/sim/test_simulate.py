@@ -3,14 +3,14 @@ import time
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from estimator.tables import read_log
-from estimator.tracking.tracker import Tracker
-from sensor_sim.wire.remote import Remote
-from sensor_sim.world.scenario import Leak, Scenario
-from sensor_sim.world.world import World
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.estimator.tables import read_log
+from isobit.estimator.tracking.tracker import Tracker
+from isobit.sensor_sim.wire.remote import Remote
+from isobit.sensor_sim.world.scenario import Leak, Scenario
+from isobit.sensor_sim.world.world import World
 from tests.commands import children_of, run, started
 from tests.serving import TIMEOUT, eventually, serving, write_site
 

@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from sensor_sim.study.experiments import Plan
-from sensor_sim.study.tables import compare
-from sensor_sim.study.trial import METHODS, NO_SENSORS, Setup, run_trial
+from isobit.sensor_sim.study.experiments import Plan
+from isobit.sensor_sim.study.tables import compare
+from isobit.sensor_sim.study.trial import METHODS, NO_SENSORS, Setup, run_trial
 from tests.commands import run
 
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from estimator.errors import InputError
-from estimator.physics.elements import Elements
-from estimator.readings import Readings
-from estimator.site.site import load_site
-from sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SITE, SCENARIOS, STEPS, grid, l_shape
-from sensor_sim.world.network import Network
-from sensor_sim.world.scenario import MAX_DELAY, Leak, Scenario
-from sensor_sim.world.truth import Truth
-from sensor_sim.world.world import World
+from isobit.estimator.errors import InputError
+from isobit.estimator.physics.elements import Elements
+from isobit.estimator.readings import Readings
+from isobit.estimator.site.site import load_site
+from isobit.sensor_sim.l_shape import DEMO_SCENARIO, DEMO_SITE, SCENARIOS, STEPS, grid, l_shape
+from isobit.sensor_sim.world.network import Network
+from isobit.sensor_sim.world.scenario import MAX_DELAY, Leak, Scenario
+from isobit.sensor_sim.world.truth import Truth
+from isobit.sensor_sim.world.world import World
 
 
 def log_of(world, steps):

@@ -4,8 +4,8 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from estimator.site.settings import parse_settings
-from estimator.tables import SensorTable, read_log
+from isobit.estimator.settings.site_file import parse_settings
+from isobit.estimator.tables import SensorTable, read_log
 
 
 class Files:

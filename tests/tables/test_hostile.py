@@ -11,8 +11,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.tables import parse_time, read_sensors, read_series
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables import parse_time, read_sensors, read_series
 
 HEADER = b"time,sensor,value\n"
 PIECES = [

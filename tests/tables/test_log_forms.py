@@ -8,9 +8,9 @@ from datetime import UTC, date, datetime, time
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.readings import MISSING, Readings
-from estimator.tables import format_log, parse_bit, spreadsheet_text
+from isobit.estimator.errors import InputError
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.tables import format_log, parse_bit, spreadsheet_text
 
 MORNING, NIGHT = "2026-03-04T09:05:00Z", "2026-03-14T21:30:00Z"
 ROWS = [(MORNING, "a", 1), (MORNING, "001001", 0), (NIGHT, "Küche", 1), (NIGHT, "a", 0)]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.tables import read_points, read_sensors, read_series
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables import read_points, read_sensors, read_series
 
 CLEAN = "id,x,y,threshold\n001001,1.002,-2.5,1200.5\nb,3,4.25,800\n"
 

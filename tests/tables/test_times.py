@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from estimator.errors import InputError
-from estimator.tables import parse_time
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables import parse_time
 
 PARIS = ZoneInfo("Europe/Paris")
 CLOCKS_GO_BACK = 1792890000  # 2026-10-25T01:00:00Z

@@ -5,11 +5,11 @@ import io
 import numpy as np
 import pytest
 
-from estimator.readings import MISSING, Readings
-from estimator.tracking import tracker as tracking
-from estimator.tracking.replay import replay
-from estimator.tracking.snapshot import STATUSES
-from estimator.tracking.tracker import Tracker
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.tracking import tracker as tracking
+from isobit.estimator.tracking.replay import replay
+from isobit.estimator.tracking.snapshot import STATUSES
+from isobit.estimator.tracking.tracker import Tracker
 from tests.sites import SQUARE, as_readings, heated_square, rising_bits, square_site
 
 

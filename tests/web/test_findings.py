@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from estimator.site.site import load_site
-from sensor_sim.world.scenario import Leak, Scenario
-from sensor_sim.world.world import World
+from isobit.estimator.site.site import load_site
+from isobit.sensor_sim.world.scenario import Leak, Scenario
+from isobit.sensor_sim.world.world import World
 from tests.commands import started
 from tests.serving import TIMEOUT, eventually, serving, write_site
 from tests.web.screen import Screen, bare_field

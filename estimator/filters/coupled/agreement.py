@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.bits import Bits
-from estimator.filters.coupled.step1 import cavity, match_mode, match_moments
-from estimator.filters.coupled.step2 import Smoother
-from estimator.filters.newton import Pseudo
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.coupled.step1 import cavity, match_mode, match_moments
+from isobit.estimator.filters.coupled.step2 import Smoother
+from isobit.estimator.filters.newton import Pseudo
 
 _DAMPING = 0.7
 

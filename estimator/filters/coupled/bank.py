@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints, State
-from estimator.filters.bits import Bits
-from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.coupled.step1 import cavity, from_derivatives
-from estimator.filters.gaussian.algebra import Diagonal
-from estimator.filters.newton import Pseudo
+from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.coupled.model import Belief, ModalModel
+from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
+from isobit.estimator.filters.gaussian.algebra import Diagonal
+from isobit.estimator.filters.newton import Pseudo
 
 _MOST_SENSORS = 128
 _SAVED = ("means", "covariances", "unresolved")

@@ -7,10 +7,10 @@ would swing wildly to explain it.
 import numpy as np
 from scipy.sparse import diags_array
 
-from estimator.arrays import Floats
-from estimator.filters.filter import Window
-from estimator.physics.transport import Transport
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.filter import Window
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.site.site import Site
 
 _OF_CHANGE = 0.1
 """The error in time, as a share of one step's change. That in space is how far a node stands out."""

@@ -10,8 +10,8 @@ Surprise is −ln P(bit), in nats. A sensor that is rightly always 1 causes none
 import numpy as np
 from scipy.spatial import KDTree
 
-from estimator.arrays import Flags, Floats, State
-from estimator.filters.bits import Bits
+from isobit.estimator.arrays import Flags, Floats, State
+from isobit.estimator.filters.bits import Bits
 
 _TOLERATED = 1.2
 """Surprise up to this is ordinary: a healthy sensor's quirks can keep it there for hours."""

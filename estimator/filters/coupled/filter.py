@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints, State, nest, unnest
-from estimator.filters.bits import Bits
-from estimator.filters.coupled.agreement import AGREEMENTS
-from estimator.filters.coupled.coarseness import Coarseness
-from estimator.filters.coupled.faults import FaultWatch
-from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.coupled.pacing import Pacing
-from estimator.filters.coupled.step1 import cavity, impossible
-from estimator.filters.coupled.step2 import FieldUpdate
-from estimator.filters.filter import Estimate, Window
-from estimator.filters.newton import Pseudo
-from estimator.site.site import Site
+from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.coupled.agreement import AGREEMENTS
+from isobit.estimator.filters.coupled.coarseness import Coarseness
+from isobit.estimator.filters.coupled.faults import FaultWatch
+from isobit.estimator.filters.coupled.model import Belief, ModalModel
+from isobit.estimator.filters.coupled.pacing import Pacing
+from isobit.estimator.filters.coupled.step1 import cavity, impossible
+from isobit.estimator.filters.coupled.step2 import FieldUpdate
+from isobit.estimator.filters.filter import Estimate, Window
+from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.site.site import Site
 
 
 class Coupled:

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from estimator.arrays import Floats
-from estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
-from estimator.physics.modes import laplacian_modes
-from estimator.physics.transport import Transport, Wind
-from estimator.site.scales import RELAXATION_STEPS
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
+from isobit.estimator.physics.modes import laplacian_modes
+from isobit.estimator.physics.transport import Transport, Wind
+from isobit.estimator.site.scales import RELAXATION_STEPS
+from isobit.estimator.site.site import Site
 
 _STEP_VARIANCES = np.logspace(-6.5, -0.5, 7)
 """Where the site gives the physics: the process variance per step, as a share of the spread squared."""

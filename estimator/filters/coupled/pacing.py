@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, State
-from estimator.filters.bits import Bits
-from estimator.filters.coupled.bank import FilterBank
-from estimator.filters.coupled.model import ModalModel
+from isobit.estimator.arrays import Flags, Floats, State
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.coupled.bank import FilterBank
+from isobit.estimator.filters.coupled.model import ModalModel
 
 MOST_SURPRISE = 6.0
 """What one bit may cost a filter, so that a broken sensor cannot decide."""

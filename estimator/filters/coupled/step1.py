@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.bits import Bits
-from estimator.filters.newton import Pseudo, most_probable
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.newton import Pseudo, most_probable
 
 _LEAST_VARIANCE = 1e-12
 """As a share of the noise variance. A sensor on a fixed boundary has none at all."""

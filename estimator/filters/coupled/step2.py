@@ -10,12 +10,18 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.coupled.model import Belief, ModalModel
-from estimator.filters.gaussian.algebra import Diagonal, inverse, noisy_factor, sandwich, solve_factored
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.state_space import StateSpace, information
-from estimator.filters.newton import Pseudo
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.coupled.model import Belief, ModalModel
+from isobit.estimator.filters.gaussian.algebra import (
+    Diagonal,
+    inverse,
+    noisy_factor,
+    sandwich,
+    solve_factored,
+)
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.state_space import StateSpace, information
+from isobit.estimator.filters.newton import Pseudo
 
 _BLOCK = 500
 """Rows at a time, so that they stay in the cache."""

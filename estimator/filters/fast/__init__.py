@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints, State, nest, unnest
-from estimator.filters.fast.step1 import LocalFilters
-from estimator.filters.fast.step2 import update_field
-from estimator.filters.field_window import FieldWindow
-from estimator.filters.filter import Estimate, Window
-from estimator.filters.weights import site_weights
-from estimator.site.site import Site
+from isobit.estimator.arrays import Floats, Ints, State, nest, unnest
+from isobit.estimator.filters.fast.step1 import LocalFilters
+from isobit.estimator.filters.fast.step2 import update_field
+from isobit.estimator.filters.field_window import FieldWindow
+from isobit.estimator.filters.filter import Estimate, Window
+from isobit.estimator.filters.weights import site_weights
+from isobit.estimator.site.site import Site
 
 _USELESS_SD = 30
 """In spreads. A vaguer local estimate is left out of step 2, which keeps its system small."""

@@ -9,12 +9,12 @@ from math import factorial
 import numpy as np
 from scipy.linalg import block_diag, lapack, toeplitz
 
-from estimator.arrays import Floats, Ints, State
-from estimator.errors import InputError
-from estimator.filters.bits import Bits
-from estimator.filters.filter import Window
-from estimator.filters.newton import Pseudo, most_probable
-from estimator.filters.weights import Weights
+from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.errors import InputError
+from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.filter import Window
+from isobit.estimator.filters.newton import Pseudo, most_probable
+from isobit.estimator.filters.weights import Weights
 
 _SEED_MARGIN, _SEED_WEIGHT = 3.5, 0.05
 """In noise sds, and in noise precisions."""

@@ -1,8 +1,8 @@
 """Step 2 (Problem Ē): the field that best fits the local estimates, in closed form."""
 
-from estimator.arrays import Floats
-from estimator.filters.field_window import FieldWindow
-from estimator.filters.filter import Window
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.field_window import FieldWindow
+from isobit.estimator.filters.filter import Window
 
 
 def update_field(field: FieldWindow, window: Window, local_values: Floats, weight: Floats) -> Floats:

@@ -1,10 +1,10 @@
 """A linear Gaussian system over a window, and three ways to condition it on weighted readings."""
 
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.matrix_free import MatrixFree
-from estimator.filters.gaussian.measurement_space import MeasurementSpace
-from estimator.filters.gaussian.solver import Solver
-from estimator.filters.gaussian.state_space import StateSpace
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.matrix_free import MatrixFree
+from isobit.estimator.filters.gaussian.measurement_space import MeasurementSpace
+from isobit.estimator.filters.gaussian.solver import Solver
+from isobit.estimator.filters.gaussian.state_space import StateSpace
 
 _MOST_READINGS = 4000
 _MOST_STATES = 600

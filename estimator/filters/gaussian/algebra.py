@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimator.arrays import Floats
+from isobit.estimator.arrays import Floats
 
 
 class Operator(Protocol):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.filters.gaussian.algebra import Operator
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.gaussian.algebra import Operator
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from estimator.arrays import Floats
-from estimator.filters.gaussian.solver import Solver
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.gaussian.solver import Solver
 
 
 class MatrixFree(Solver):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.filters.gaussian.algebra import noisy_factor, solve_factored
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.solver import Solver
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.filters.gaussian.algebra import noisy_factor, solve_factored
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.solver import Solver
 
 _NEGLIGIBLE = 1e-9
 """A reading with less weight than this share of its prior's precision stays out of the factorisation."""

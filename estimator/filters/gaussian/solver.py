@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from estimator.arrays import Floats
-from estimator.filters.gaussian.chain import Chain
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.gaussian.chain import Chain
 
 
 class Solver(ABC):

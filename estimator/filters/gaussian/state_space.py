@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from estimator.arrays import Floats
-from estimator.filters.gaussian.algebra import inverse, sandwich
-from estimator.filters.gaussian.chain import Chain
-from estimator.filters.gaussian.solver import Solver
+from isobit.estimator.arrays import Floats
+from isobit.estimator.filters.gaussian.algebra import inverse, sandwich
+from isobit.estimator.filters.gaussian.chain import Chain
+from isobit.estimator.filters.gaussian.solver import Solver
 
 
 def information(outputs: Floats, weight: Floats) -> Floats:

@@ -1,11 +1,11 @@
 """Noise families, each with mean 0 and sd 1."""
 
-from estimator.filters.noise.exponential import Exponential
-from estimator.filters.noise.family import Family
-from estimator.filters.noise.laplace import Laplace
-from estimator.filters.noise.logistic import Logistic
-from estimator.filters.noise.normal import Normal
-from estimator.filters.noise.uniform import Uniform
+from isobit.estimator.filters.noise.exponential import Exponential
+from isobit.estimator.filters.noise.family import Family
+from isobit.estimator.filters.noise.laplace import Laplace
+from isobit.estimator.filters.noise.logistic import Logistic
+from isobit.estimator.filters.noise.normal import Normal
+from isobit.estimator.filters.noise.uniform import Uniform
 
 FAMILIES: dict[str, Family] = {
     "normal": Normal(),

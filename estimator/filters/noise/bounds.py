@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.arrays import Floats
+from isobit.estimator.arrays import Floats
 
 _LEAST_FLOOR = 1e-6
 

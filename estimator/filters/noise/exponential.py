@@ -5,9 +5,9 @@ A 1 has P = min(1, exp(margin − 1)), with a kink. A 0 has P = 1 − exp(−mar
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.bounds import soft_kink, soft_wall
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.bounds import soft_kink, soft_wall
+from isobit.estimator.filters.noise.family import Family
 
 
 class Exponential(Family):

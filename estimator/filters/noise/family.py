@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.quadrature import blur_by_quadrature
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.quadrature import blur_by_quadrature
 
 
 class Family(ABC):

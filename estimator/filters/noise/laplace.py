@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.family import Family
 
 _SCALE = 0.5**0.5
 

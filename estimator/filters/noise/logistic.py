@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, log_expit
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.family import Family
 
 _SCALE = 3**0.5 / np.pi
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.family import Family
 
 _CERTAIN = 20.0
 """A margin past which nothing changes, but numbers underflow."""

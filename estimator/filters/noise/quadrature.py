@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
+from isobit.estimator.arrays import Flags, Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _GRID = np.linspace(0, 1, 17)

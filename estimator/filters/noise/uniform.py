@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats
-from estimator.filters.noise.bounds import soft_kink, soft_wall
-from estimator.filters.noise.family import Family
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.filters.noise.bounds import soft_kink, soft_wall
+from isobit.estimator.filters.noise.family import Family
 
 _REACH = 3**0.5
 

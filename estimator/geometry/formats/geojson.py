@@ -8,10 +8,10 @@ import numpy as np
 import orjson
 import shapely
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.tables.reader.source import Source
-from estimator.wording import counted, shown
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.wording import counted, shown
 
 _CHILDREN = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 

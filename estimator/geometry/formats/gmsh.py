@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.errors import InputError
-from estimator.geometry.mesh import Mesh, cross
-from estimator.geometry.mesher import MAX_NODES
-from estimator.tables.reader.source import FILE_LIMIT, too_large
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.mesh import Mesh, cross
+from isobit.estimator.geometry.mesher import MAX_NODES
+from isobit.estimator.tables.reader.source import FILE_LIMIT, too_large
 
 # Second-order cells are split at their middle nodes, which keeps curves. Higher orders keep only corners.
 _CORNERS_OF_QUAD = [[7, 0, 4], [4, 1, 5], [5, 2, 6], [6, 3, 7]]

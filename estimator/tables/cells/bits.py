@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from estimator.readings import MISSING
-from estimator.wording import shown
+from isobit.estimator.readings import MISSING
+from isobit.estimator.wording import shown
 
 # Spreadsheets write TRUE and FALSE in their own language.
 _ONE = ("1", "on", "true", "yes", "t", "y", "high", "above", "wahr", "vrai", "verdadero", "vero", "waar")

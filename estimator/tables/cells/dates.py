@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from estimator.wording import shown
+from isobit.estimator.wording import shown
 
 EPOCH = datetime(1970, 1, 1)
 ORDERS: tuple[str, ...] = ("dmy", "mdy", "ymd")

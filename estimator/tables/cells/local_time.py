@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.tables.cells.dates import EPOCH
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.tables.cells.dates import EPOCH
 
 _GRAIN = 900
 """Clocks change on a quarter of an hour."""

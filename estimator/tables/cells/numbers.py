@@ -6,12 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 from functools import partial
 
-from estimator.arrays import Floats
-from estimator.site.table_format import TableFormat
-from estimator.tables.cells.bits import BLANKS
-from estimator.tables.reader.column import Column, Faults
-from estimator.tables.reader.table import Table
-from estimator.wording import shown
+from isobit.estimator.arrays import Floats
+from isobit.estimator.settings.table_format import TableFormat
+from isobit.estimator.tables.cells.bits import BLANKS
+from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.table import Table
+from isobit.estimator.wording import shown
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")

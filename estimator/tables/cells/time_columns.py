@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 
-from estimator.tables.cells.dates import calendar_days, date_part
-from estimator.tables.reader.column import Column
-from estimator.tables.reader.table import Table
+from isobit.estimator.tables.cells.dates import calendar_days, date_part
+from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.table import Table
 
 TIME_ROLES = ("time", "date", "am_pm", "zone")
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from estimator.arrays import Floats, Ints
-from estimator.site.settings import Settings
-from estimator.tables.cells.dates import (
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables.cells.dates import (
     ORDERS,
     Stamp,
     calendar_days,
@@ -18,10 +18,10 @@ from estimator.tables.cells.dates import (
     parse_stamp,
     utc_offset,
 )
-from estimator.tables.cells.local_time import local_offsets, offsets_at
-from estimator.tables.reader.column import Column, Faults
-from estimator.tables.reader.table import Table
-from estimator.wording import shown
+from isobit.estimator.tables.cells.local_time import local_offsets, offsets_at
+from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.table import Table
+from isobit.estimator.wording import shown
 
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from estimator.arrays import Flags, Floats, Ints
-from estimator.tables.reader.headings import Heading
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.tables.reader.headings import Heading
 
 Faults: TypeAlias = dict[int, str]
 """By position in a column: why that cell is bad."""

@@ -12,7 +12,7 @@ from typing import Any
 
 import orjson
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 MAX_COLUMNS = 20_000
 _MAX_LINE = 1 << 20

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 FILE_LIMIT = 1 << 30
 UPLOAD_LIMIT = 32 << 20

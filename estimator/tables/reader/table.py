@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.arrays import Flags, Ints
-from estimator.errors import InputError
-from estimator.site.table_format import TableFormat
-from estimator.tables.reader.column import Column, Faults
-from estimator.tables.reader.headings import SPELLINGS, Heading
-from estimator.tables.reader.sheets import MAX_COLUMNS, Sheet, text_sheets
-from estimator.tables.reader.source import Source
-from estimator.tables.reader.workbook import is_workbook, workbook_sheets
-from estimator.wording import shown
+from isobit.estimator.arrays import Flags, Ints
+from isobit.estimator.errors import InputError
+from isobit.estimator.settings.table_format import TableFormat
+from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.headings import SPELLINGS, Heading
+from isobit.estimator.tables.reader.sheets import MAX_COLUMNS, Sheet, text_sheets
+from isobit.estimator.tables.reader.source import Source
+from isobit.estimator.tables.reader.workbook import is_workbook, workbook_sheets
+from isobit.estimator.wording import shown
 
 _TITLE_ROWS = 100
 

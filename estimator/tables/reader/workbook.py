@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from estimator.errors import InputError
-from estimator.tables.reader.sheets import Sheet
-from estimator.tables.reader.source import Source, too_large
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables.reader.sheets import Sheet
+from isobit.estimator.tables.reader.source import Source, too_large
 
 _MAX_ROWS = 1 << 20
 """Excel's own limit."""

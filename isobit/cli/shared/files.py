@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 if TYPE_CHECKING:
-    from estimator.site.site import Site
-    from estimator.tables import Log
+    from isobit.estimator.site.site import Site
+    from isobit.estimator.tables import Log
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 ReadingsFile = Annotated[Path, typer.Argument(metavar="READINGS", help="A table time,sensor,value.")]
@@ -25,8 +25,8 @@ def tell(notices: Iterable[str]) -> None:
 
 
 def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
-    from estimator.site.site import load_site
-    from estimator.tracking.history import read_history
+    from isobit.estimator.site.site import load_site
+    from isobit.estimator.tracking.history import read_history
 
     site = load_site(site_file)
     log = read_history(site, readings)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from estimator.errors import InputError
+from isobit.estimator.errors import InputError
 
 Url = Annotated[str, typer.Option(help="The service's address. ISOBIT_TOKEN is sent if it is set.")]
 Steps = Annotated[int | None, typer.Option(min=1, help="Stop after this many steps.")]

@@ -8,16 +8,16 @@ from fastapi import APIRouter, Response
 from pydantic import FiniteFloat
 from starlette.concurrency import run_in_threadpool
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.exports import FORMATS
-from estimator.insight.exceedance import exceedance
-from estimator.times import iso
-from estimator.wording import shown
-from service.errors import NotFound
-from service.web import models, wire
-from service.web.routes.parameters import SITE, Live, Moment, Past, Place, When, heavy, missing_place
-from service.web.wire import Json
+from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.exports import FORMATS
+from isobit.estimator.times import iso
+from isobit.estimator.wording import shown
+from isobit.service.errors import NotFound
+from isobit.service.web import models, wire
+from isobit.service.web.routes.parameters import SITE, Live, Moment, Past, Place, When, heavy, missing_place
+from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["estimate"])
 EXPORTS = [suffix for suffix in FORMATS if suffix != ".png" or find_spec("matplotlib")]

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from estimator.tracking.snapshot import STATUSES
-from service import metrics
-from service.web import models
-from service.web.routes.parameters import all_sites
+from isobit.estimator.tracking.snapshot import STATUSES
+from isobit.service import metrics
+from isobit.service.web import models
+from isobit.service.web.routes.parameters import all_sites
 
 router = APIRouter(tags=["health"])
 
@@ -33,7 +33,7 @@ async def ready(request: Request, response: Response) -> models.Readiness:
 @router.get("/metrics", response_class=Response)
 async def prometheus(request: Request) -> Response:
     for name, live in all_sites(request).items():
-        latest = live.board.latest
+        latest = live.broadcast.latest
         for gauge, status in (metrics.SILENT, "silent"), (metrics.SUSPECT, "suspect"):
             at_first = len(live.site.sensors) * (status == "silent")
             gauge.labels(name).set(

@@ -13,19 +13,19 @@ from pydantic import FiniteFloat
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import HTTPConnection
 
-from estimator.arrays import Floats
-from estimator.errors import InputError
-from estimator.insight.forecast import forecast
-from estimator.times import parse_duration
-from estimator.wording import shown
-from service import limits
-from service.errors import NotFound, TooLarge, Unavailable
-from service.ingest.admission import TIME_RANGE
-from service.live.board import Publication
-from service.live.history import Revision
-from service.live.site import LiveSite
-from service.web.batches import time_of
-from service.web.wire import axes
+from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.times import parse_duration
+from isobit.estimator.wording import shown
+from isobit.service import limits
+from isobit.service.errors import NotFound, TooLarge, Unavailable
+from isobit.service.ingest.admission import TIME_RANGE
+from isobit.service.live.broadcast import Publication
+from isobit.service.live.history import Revision
+from isobit.service.live.site import LiveSite
+from isobit.service.web.batches import time_of
+from isobit.service.web.wire import axes
 
 SITE = "/v1/sites/{site}"
 _TIME_FORMS = "ISO 8601 or Unix seconds."
@@ -83,7 +83,7 @@ class Moment:
 
     async def as_published(self) -> tuple[Publication, Revision]:
         """The estimate, and the mesh that it is on."""
-        history, latest = self.live.history, self.live.board.latest
+        history, latest = self.live.history, self.live.broadcast.latest
         if self.time is not None:
             publication = await history.at(self.time)
             return publication, await history.revision(publication.revision)

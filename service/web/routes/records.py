@@ -8,18 +8,18 @@ from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
-from estimator.errors import InputError
-from estimator.tables import format_log
-from estimator.times import iso
-from estimator.tracking.snapshot import STATUSES
-from estimator.wording import shown
-from service import limits
-from service.errors import NotFound
-from service.ingest.journal import export
-from service.web import models, wire
-from service.web.routes.estimates import attachment
-from service.web.routes.parameters import SITE, Live, Place, Span
-from service.web.wire import Json
+from isobit.estimator.errors import InputError
+from isobit.estimator.tables import format_log
+from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import STATUSES
+from isobit.estimator.wording import shown
+from isobit.service import limits
+from isobit.service.errors import NotFound
+from isobit.service.ingest.journal import export
+from isobit.service.web import models, wire
+from isobit.service.web.routes.estimates import attachment
+from isobit.service.web.routes.parameters import SITE, Live, Place, Span
+from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["history"])
 Limit = Annotated[int, Query(ge=1, le=limits.SERIES_STEPS)]

@@ -6,13 +6,13 @@ from contextlib import suppress
 from fastapi import APIRouter, Request
 from starlette.concurrency import run_in_threadpool
 
-from estimator.times import iso
-from service.errors import Unavailable
-from service.live.site import LiveSite
-from service.web import models, wire
-from service.web.routes.estimates import EXPORTS
-from service.web.routes.parameters import SITE, AnySite, Live, Past, all_sites
-from service.web.wire import Json
+from isobit.estimator.times import iso
+from isobit.service.errors import Unavailable
+from isobit.service.live.site import LiveSite
+from isobit.service.web import models, wire
+from isobit.service.web.routes.estimates import EXPORTS
+from isobit.service.web.routes.parameters import SITE, AnySite, Live, Past, all_sites
+from isobit.service.web.wire import Json
 
 router = APIRouter(tags=["site"])
 
@@ -37,7 +37,7 @@ async def mesh(live: Live, past: Past) -> Json:
 @router.get(f"{SITE}/sensors", response_model=list[models.Sensor])
 async def sensors(live: Live, past: Past) -> Json:
     """Each sensor's latest reading, its status, and the threshold that would tell most next."""
-    publication = live.board.latest if past.time is None else await past.on_present_mesh()
+    publication = live.broadcast.latest if past.time is None else await past.on_present_mesh()
     return Json(
         await run_in_threadpool(wire.sensors, live.site, publication.snapshot if publication else None)
     )
@@ -47,7 +47,7 @@ async def _summary(live: LiveSite) -> models.SiteSummary:
     site, span = live.site, None
     with suppress(Unavailable):
         span = await live.store.span()
-    latest = iso(live.board.time) if live.board.latest else None
+    latest = iso(live.broadcast.time) if live.broadcast.latest else None
     return models.SiteSummary(
         name=site.name,
         quantity=site.settings.field.quantity,

@@ -7,16 +7,16 @@ from typing import Literal
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
-from estimator.errors import InputError
-from estimator.times import iso
-from service import limits
-from service.errors import Unavailable
-from service.ingest.intake import Ticket
-from service.live.site import LiveSite, Receipt
-from service.web import batches, wire
-from service.web.batches import Parsed
-from service.web.guard import subprotocol
-from service.web.routes.parameters import SITE, Live
+from isobit.estimator.errors import InputError
+from isobit.estimator.times import iso
+from isobit.service import limits
+from isobit.service.errors import Unavailable
+from isobit.service.ingest.intake import Ticket
+from isobit.service.live.site import LiveSite, Receipt
+from isobit.service.web import batches, wire
+from isobit.service.web.batches import Parsed
+from isobit.service.web.guard import subprotocol
+from isobit.service.web.routes.parameters import SITE, Live
 
 router = APIRouter(prefix=SITE)
 _LARGE_BATCH = 1000
@@ -84,8 +84,8 @@ class _Feed:
         return wire.to_json(parsed.reply(self._live, Receipt.of(size, verdicts)))
 
     async def push_thresholds(self) -> None:
-        ids, seen = self._live.site.sensors.ids, self._live.board.latest
-        async with aclosing(self._live.board.follow(depth=1)) as publications:
+        ids, seen = self._live.site.sensors.ids, self._live.broadcast.latest
+        async with aclosing(self._live.broadcast.follow(depth=1)) as publications:
             async for publication in publications:
                 if publication is not seen:
                     snapshot = publication.snapshot
@@ -102,7 +102,7 @@ class _Feed:
 async def stream(socket: WebSocket, live: Live, format: Literal["json", "compact"] = "json") -> None:
     async def send() -> None:
         with suppress(TimeoutError, *_GONE):
-            async with aclosing(live.board.follow()) as publications:
+            async with aclosing(live.broadcast.follow()) as publications:
                 async for publication in publications:
                     async with asyncio.timeout(limits.SEND_SECONDS):
                         if format == "compact":

@@ -6,12 +6,12 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request
 from pydantic import ValidationError
 
-from estimator.errors import InputError
-from estimator.times import iso
-from service import limits
-from service.web import batches, models
-from service.web.routes.parameters import SITE, Live, read_time
-from service.web.wire import Json
+from isobit.estimator.errors import InputError
+from isobit.estimator.times import iso
+from isobit.service import limits
+from isobit.service.web import batches, models
+from isobit.service.web.routes.parameters import SITE, Live, read_time
+from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["write"])
 _TABLE_TYPES = re.compile("csv|tab-separated|ndjson|jsonl|json-lines|spreadsheet|excel")
@@ -56,4 +56,4 @@ async def advance(live: Live, request: Request) -> models.Advanced:
     except ValidationError:
         raise InputError('the body must be {"time": …}, in ISO 8601 or Unix seconds') from None
     await live.advance(read_time(live, "time", wanted.time))
-    return models.Advanced(time=iso(live.board.time) if live.board.latest else None)
+    return models.Advanced(time=iso(live.broadcast.time) if live.broadcast.latest else None)

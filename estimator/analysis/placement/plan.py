@@ -1,0 +1,73 @@
+"""New sensors, chosen greedily."""
+
+from collections.abc import Callable, Sequence
+from itertools import count, islice
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+from scipy.spatial import KDTree
+
+from isobit.estimator.analysis.placement.futures import imagine
+from isobit.estimator.analysis.placement.worth import Network, worth
+from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.geometry.places import even_places
+from isobit.estimator.site.site import Site
+from isobit.estimator.tables import SensorTable
+
+_LEVELS = (np.arange(24) + 0.5) / 24
+"""The thresholds tried at a place are these quantiles of the values that it may see."""
+_MOST_ROUNDS = 12
+_LEAST_PLACES = 200
+_MOST_OWN_CELLS = 300
+
+
+def propose(
+    site: Site, wanted: int, progress: Callable[[int, int], None] = lambda done, total: None
+) -> SensorTable:
+    """Sensors of the kind that `[sensors]` describes, the most useful first."""
+    places = even_places(site.mesh, max(_LEAST_PLACES, 3 * wanted))
+    points = csr_array(vstack([site.mesh.locate(places)[0], site.sensor_weights]))
+    futures = imagine(site, points, modes=int(np.clip(len(site.sensors) + wanted, 24, 48)))
+    levels = np.quantile(futures.values[..., : len(places)], _LEVELS, axis=(0, 1))
+    detail = site.scales.detail_sd**2
+    noise = site.scales.noise_sd**2 + detail
+
+    own = np.arange(len(places), points.shape[0])
+    cells = own if len(own) <= _MOST_OWN_CELLS else np.asarray(KDTree(places).query(site.domain.sensor_xy)[1])
+    chosen: list[int] = []
+    thresholds: list[float] = []
+    while len(chosen) < wanted:
+        new = np.array(chosen, int)
+        network = Network(
+            np.append(own, new),
+            np.append(cells, new),
+            np.append(site.sensors.threshold, thresholds),
+            np.append(site.sensors.noise_sd**2 + detail, np.full(len(new), noise)),
+        )
+        gains = worth(futures, network, levels, noise)
+        free = ~np.isin(np.arange(len(places)), new)
+        batch = _best_apart(places, gains.max(axis=0), free, -(-wanted // _MOST_ROUNDS), site)
+        for place in batch[: wanted - len(chosen)]:
+            chosen.append(place)
+            thresholds.append(levels[gains[:, place].argmax(), place])
+        progress(len(chosen), wanted)
+
+    projection = site.domain.projection
+    ids, coordinates = _unused_ids(site.sensors.ids, wanted), projection.to_coordinates(places[chosen])
+    return SensorTable.of(ids, coordinates, thresholds, site.settings.sensors, projection.geographic)
+
+
+def _best_apart(places: Floats, gains: Floats, free: Flags, most: int, site: Site) -> list[int]:
+    """Sensors chosen in one round do not know of each other, so they keep their distance."""
+    gap = 0.5 * np.sqrt(site.mesh.areas.sum() / most)
+    batch: list[int] = []
+    while len(batch) < most and free.any():
+        batch.append(int(np.where(free, gains, -1).argmax()))
+        free = free & (np.hypot(*(places - places[batch[-1]]).T) > gap)
+    return batch
+
+
+def _unused_ids(taken: Sequence[str], wanted: int) -> list[str]:
+    # A log's ids are matched whatever their letter case.
+    folded = {name.casefold() for name in taken}
+    return list(islice((name for number in count(1) if (name := f"new{number}") not in folded), wanted))

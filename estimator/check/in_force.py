@@ -1,0 +1,101 @@
+"""The settings in force, written as a site file in which comments mark what the user did not give."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import orjson
+import shapely
+
+from isobit.estimator.filters.weights import site_weights
+from isobit.estimator.settings.section import Section
+from isobit.estimator.site.site import Site
+from isobit.estimator.wording import counted, distance
+
+_COUPLED = ("local_fit", "modes", "detect_faults")
+_STANDARD = ("weights", "arrival_weight", "process_weight")
+_FAST = ("order", "local_arrival_weight", "local_process_weight", "pseudo_weight")
+_UNUSED = {"coupled": _STANDARD + _FAST, "standard": _COUPLED + _FAST, "fast": _COUPLED}
+_NO_PHYSICS = "no physics is given, so the field is only taken to be smooth"
+
+
+def describe(site: Site) -> str:
+    settings, domain = site.settings, site.domain
+    derived = {"name": site.name, "mesh_size": domain.mesh_size, "snap_distance": domain.snap_distance}
+    derived |= asdict(site.scales) | {
+        f"{key}_weight": value for key, value in asdict(site_weights(site)).items()
+    }
+    unused = _UNUSED[settings.estimator.method] + (("mesh_size",) if settings.domain.mesh else ())
+
+    def block(title: str, section: Section, *notes: str) -> str:
+        keys = _keys(section, {} if title == "[[boundary]]" else derived, unused)
+        return "\n".join(filter(None, [title, *(f"# {note}" for note in notes), *keys]))
+
+    blocks = [block("", settings), block("[domain]", settings.domain, *_domain_notes(site))]
+    for boundary, edges in zip(settings.boundary, domain.boundary_edges, strict=True):
+        blocks.append(block("[[boundary]]", boundary, f"{distance(site.mesh.length(edges))} of the boundary"))
+    blocks += [block("[[source]]", source) for source in settings.source]
+    blocks.append(block("[field]", settings.field, *([] if settings.has_physics else [_NO_PHYSICS])))
+    blocks.append(block("[sensors]", settings.sensors, *_sensor_notes(site)))
+    blocks.append(block("[estimator]", settings.estimator))
+    if settings.tables.model_fields_set:
+        blocks.append(block("[tables]", settings.tables))
+    if settings.mqtt:
+        blocks.append(block("[mqtt]", settings.mqtt))
+        blocks += [block("[[mqtt.subscribe]]", subscription) for subscription in settings.mqtt.subscribe]
+    return "\n\n".join(blocks)
+
+
+def _keys(section: Section, derived: dict[str, Any], unused: tuple[str, ...]) -> Iterator[str]:
+    for key, value in section:
+        given = key in section.model_fields_set
+        note = "not used" if key in unused else "" if given else "default"
+        if value is None and key not in unused:
+            value, note = derived.get(key), "derived"
+            value = float(f"{value:.4g}") if isinstance(value, float) else value
+        nested = isinstance(value, Section) or key in ("boundary", "source", "subscribe")
+        if value is not None and not nested and (given or key not in unused):
+            line = f"{key} = {_toml(value)}"
+            yield f"{line:<32}  # {note}" if note else line
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return str(value).removesuffix(".0") if isinstance(value, float) else orjson.dumps(value).decode()
+
+
+def _domain_notes(site: Site) -> Iterator[str]:
+    mesh, given = site.mesh, site.settings.domain
+    if not (given.polygon or given.outline or given.mesh):
+        yield "derived: the sensors' convex hull, widened by a third of their extent"
+    width, height = np.ptp(mesh.nodes, axis=0)
+    holes = sum(len(part.interiors) for part in shapely.get_parts(mesh.outline))
+    counts = {
+        "part": mesh.parts.max() + 1,
+        "hole": holes,
+        "node": len(mesh.nodes),
+        "triangle": len(mesh.triangles),
+    }
+    yield f"{distance(width)} by {distance(height)}: " + ", ".join(
+        counted(n, noun) for noun, n in counts.items()
+    )
+
+
+def _sensor_notes(site: Site) -> Iterator[str]:
+    sensors, given = site.sensors, site.settings.sensors
+    yield (
+        f"{counted(len(sensors), 'sensor')} in {'lon,lat' if sensors.geographic else 'x,y'}, "
+        f"with thresholds from {sensors.threshold.min():g} to {sensors.threshold.max():g}"
+    )
+    overridden = {
+        "noise": np.array(sensors.noise) != given.noise,
+        "noise_sd": sensors.noise_sd != site.scales.noise_sd,
+        "reports": sensors.on_change != (given.reports == "change"),
+        "expires": sensors.expires != (given.expires or np.inf),
+        "inverted": sensors.inverted != given.inverted,
+    }
+    for key, differs in overridden.items():
+        if differs.any():
+            yield f"the table sets another {key} for {counted(int(differs.sum()), 'sensor')}"

@@ -1,0 +1,90 @@
+"""Broken sensors, on a level that swings through 25 thresholds."""
+
+import numpy as np
+import pytest
+
+from isobit.estimator.filters.bits import Bits, Noise
+from isobit.estimator.filters.coupled.faults import FaultWatch
+from isobit.estimator.readings import Readings
+from isobit.estimator.tracking.replay import replay
+from isobit.estimator.tracking.tracker import Tracker
+from tests.sites import as_readings, square_site
+
+PLACES = np.mgrid[0.1:0.9:5j, 0.1:0.9:5j].reshape(2, -1).T
+THRESHOLDS = np.random.default_rng(0).permutation(np.linspace(-3, 3, 25))
+LEVEL = 1.5 * np.sin(np.arange(90) / 8)
+HIGHEST, MIDDLE = THRESHOLDS.argmax(), np.abs(THRESHOLDS).argmin()
+
+
+def site(**estimator):
+    return square_site(PLACES, THRESHOLDS, domain={"mesh_size": 0.2}, estimator={"horizon": 8} | estimator)
+
+
+def healthy():
+    return 1.0 * (LEVEL[:, None] + np.random.default_rng(1).normal(0, 0.3, (90, 25)) >= THRESHOLDS)
+
+
+def watch(bits, **estimator):
+    """By step and sensor, whether it is suspect; and by step, the largest error."""
+    snapshots = list(replay(site(**estimator), as_readings(bits)))
+    return np.array([s.status == 2 for s in snapshots]), np.array(
+        [np.abs(s.mean - LEVEL[s.step]).max() for s in snapshots]
+    )
+
+
+def test_sensors_that_are_rightly_always_1_are_no_fault():
+    assert healthy().all(axis=0).sum() >= 3
+    assert not watch(healthy())[0].any()
+
+
+def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
+    bits = healthy()
+    bits[25:60, HIGHEST] = 1
+    (suspect, errors), (never, unwatched) = watch(bits), watch(bits, detect_faults=False)
+    assert suspect[37:60, HIGHEST].all()
+    assert not suspect[66:].any()
+    assert not np.delete(suspect, HIGHEST, axis=1).any()
+    assert not never.any()
+    assert errors[40:60].mean() < 0.6 * unwatched[40:60].mean()
+
+
+def test_a_sensor_that_never_turns_is_found_sooner_while_others_do():
+    def steps_to_conviction(turning):
+        """Sensor 0 always says 1 and draws the field to it. Five far ones turn at each step, or never."""
+        faults, first, zeros = FaultWatch(PLACES), np.arange(25) == 0, np.zeros(25)
+        noise = Noise.of(["normal"] * 25, zeros + 0.3)
+        for step in range(200):
+            sign = np.where(np.arange(25) >= 20, (-1.0) ** (step * turning), 1.0)
+            faults.judge(step, Bits(sign, zeros, noise), zeros, sign, zeros + 0.1, 0.6 * first)
+            if faults.suspect.any():
+                assert faults.suspect.tolist() == first.tolist()
+                return step
+        return np.inf
+
+    assert 2 * steps_to_conviction(turning=True) < steps_to_conviction(turning=False) < 100
+
+
+def test_an_inverted_sensor_stays_suspect_though_its_bit_turns():
+    bits = healthy()
+    bits[:, MIDDLE] = 1 - bits[:, MIDDLE]
+    assert watch(bits)[0][50:, MIDDLE].mean() > 0.8
+
+
+def test_an_event_that_neighbours_see_too_is_no_fault():
+    bits = healthy()
+    bits[30:60, np.linalg.norm(PLACES - PLACES[HIGHEST], axis=1) < 0.3] = 1
+    assert not watch(bits)[0][:, HIGHEST].any()
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_steered_sensors_track_the_level_and_a_stuck_one_is_found(stuck):
+    tracker, thresholds, rng, errors = Tracker(site(horizon=1)), THRESHOLDS, np.random.default_rng(0), []
+    for step in range(200):
+        level = np.sin(step / 20)
+        bits = (level + rng.normal(0, 0.3, 25) >= thresholds) | (stuck & (np.arange(25) == 12))
+        tracker.add(Readings.of(np.arange(25), step, bits, thresholds))
+        (snapshot,) = tracker.advance(step)
+        thresholds = snapshot.next_threshold
+        errors.append(thresholds - level)
+    assert np.flatnonzero(snapshot.status == 2).tolist() == [12] * stuck
+    assert np.sqrt(np.mean(np.square(errors[-20:]))) < 0.3, "the noise of one analogue reading"

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.tracking.tracker import Tracker
+from tests.sites import as_readings, heated_square, rising_bits, square_site
+
+
+@pytest.mark.parametrize(
+    "site",
+    [
+        square_site([(0.2, 0.2), (0.8, 0.7)], [0.5, 2]),
+        heated_square(),
+        heated_square(field={"wind": (0.05, 0.02), "decay_time": 30}),
+        heated_square(estimator={"method": "standard"}),
+    ],
+    ids=["smooth", "diffusion", "wind", "standard"],
+)
+def test_a_forecast_is_what_the_filter_would_say_with_no_more_readings(site):
+    tracker = Tracker(site)
+    tracker.add(as_readings(rising_bits(site, 6)))
+    *_, now = tracker.advance(5)
+    *_, then = tracker.advance(12)
+    ahead = forecast(site, now, 7)
+    assert ahead.time == then.time
+    assert ahead.mean == pytest.approx(then.mean, abs=0.02)
+    assert ahead.sd == (None if then.sd is None else pytest.approx(then.sd, abs=0.02))
+    assert np.abs(ahead.mean - now.mean).max() > 0.05
+
+
+def test_where_the_sd_is_zero_exceedance_is_certain():
+    assert exceedance(np.array([1.0, 3, 2]), np.array([0.0, 0, 1]), 2).tolist() == [0, 1, 0.5]
