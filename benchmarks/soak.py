@@ -24,7 +24,7 @@ def rows(steps):
         errors[step // tenth] += np.mean((snapshot.mean - moment.field) ** 2) / tenth
         if step % 100 == 0:
             covariance = Belief.unpacked(snapshot.outlook)[0].covariance
-            for matrix in (covariance, *tracker.state()["filter.pacing.covariances"]):
+            for matrix in (covariance, *tracker.state()["filter.selection.covariances"]):
                 scaled = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
                 least, skew = (
                     min(least, np.linalg.eigvalsh(scaled)[0]),

@@ -75,10 +75,10 @@ class Bits:
         )
         return self._gain * slope, self._gain_squared * curvature
 
-    def blurred(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    def marginal(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """The cost of each bit when its value is normal, and the cost's slope and curvature in the mean."""
         cost, slope, curvature = self._by_family(
-            lambda family, margin, above, sd: family.blurred(margin, above, sd),
+            lambda family, margin, above, sd: family.marginal(margin, above, sd),
             self.margin(mean),
             np.sqrt(variance) / self.noise.sd,
         )
@@ -87,7 +87,7 @@ class Bits:
     def margin(self, values: Floats) -> Floats:
         return self._gain * (values - self.threshold)
 
-    def stride(self, shift: Floats) -> float:
+    def margin_change(self, shift: Floats) -> float:
         """The most that a shift of the values moves any bit's margin."""
         moved = (self._gain * shift).ravel("K")
         return abs(moved.item(blas.idamax(moved)))
@@ -109,7 +109,7 @@ class Bits:
         np.minimum.at(ceiling.T, place, high.T)
         return (low >= ceiling[:, place]) | (high <= floor[:, place])
 
-    def trespass(self, values: Floats) -> Floats:
+    def violation(self, values: Floats) -> Floats:
         """How far each value lies outside what its bit allows, in noise sds."""
         return np.abs(values - np.clip(values, *self.allowed())) / self.noise.sd
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from isobit.estimator.arrays import Floats, State
+from isobit.estimator.arrays import Floats, State, named
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.filters.gaussian import best_solver
 from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator
@@ -15,6 +15,8 @@ from isobit.estimator.physics.transport import Transport
 from isobit.estimator.site.site import Site
 
 _DENSE_NODES = 300
+_ENDS = ("oldest", "next_start", "newest")
+"""The states that outlive a window: its first, its second and its last."""
 
 
 class FieldWindow:
@@ -36,9 +38,9 @@ class FieldWindow:
         self._open = self._solver(window.slid, 0 if self._transport.is_steady else window.start)
         return self._open, window.baseline + self._open.expected(self._start)
 
-    def close(self, window: Window, force: Floats) -> Floats:
-        """The newest deviation by node, from the force at the optimum."""
-        self._ends = self._open.ends(self._start, force, window.newest)
+    def close(self, window: Window, dual: Floats) -> Floats:
+        """The newest deviation by node, from the dual at the optimum."""
+        self._ends = self._open.ends(self._start, dual, window.newest)
         return self._by_node(self._ends[2])
 
     def oldest(self) -> Floats:
@@ -52,10 +54,10 @@ class FieldWindow:
         self._ends = np.array([oldest, self._into(start + steps + 1) @ oldest, oldest])
 
     def state(self) -> State:
-        return {"ends": self._ends}
+        return named(_ENDS, self._ends)
 
     def restore(self, state: State) -> None:
-        self._ends = state["ends"]
+        self._ends = np.array([state[name] for name in _ENDS])
 
     def _build(self, slid: bool, start: int) -> Solver:
         length = self._site.horizon + 1

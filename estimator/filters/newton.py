@@ -1,6 +1,6 @@
 """The one Newton solver: the most probable values at the sensors, given a Gaussian prior and bits.
 
-It minimises ½ (σ − m)ᵀ K⁻¹ (σ − m) + Σ cost(σ). It carries the force α = K⁻¹ (σ − m) beside the values σ,
+It minimises ½ (σ − m)ᵀ K⁻¹ (σ − m) + Σ cost(σ). It carries the dual α = K⁻¹ (σ − m) beside the values σ,
 so K is never inverted and may be singular.
 """
 
@@ -20,22 +20,25 @@ _SOFTNESS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _MOST_STEPS = 60
 
 
-class Pseudo(NamedTuple):
-    """Pseudo-measurements z with weights w, kept as (w, w z) so that a weight may be zero."""
+class PseudoMeasurements(NamedTuple):
+    """Gaussian readings z that stand in for bits: expectation propagation's site parameters.
 
-    weight: Floats
-    weighted: Floats
+    They are kept as a precision w and an information w z, so that a precision may be zero.
+    """
+
+    precision: Floats
+    information: Floats
 
     @classmethod
-    def none(cls, shape: tuple[int, ...]) -> "Pseudo":
+    def none(cls, shape: tuple[int, ...]) -> "PseudoMeasurements":
         return cls(np.zeros(shape), np.zeros(shape))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Optimum:
     values: Floats
-    force: Floats
-    pseudo: Pseudo
+    dual: Floats
+    pseudo: PseudoMeasurements
     """Gaussian readings that have the same optimum and curvature: the warm start of the next problem."""
     contradicted: Flags | None = None
     """Bits that could not all hold, and were left out."""
@@ -45,7 +48,7 @@ def most_probable(
     bits: Bits,
     prior_mean: Floats,
     solve: Solve,
-    start: Pseudo,
+    start: PseudoMeasurements,
     *,
     separable: bool = False,
     tolerance: float = 1e-3,
@@ -54,25 +57,25 @@ def most_probable(
 
     It stops on a step shorter than `tolerance` noise sds, which leaves an error near the square of that.
     """
-    force, shift = solve(start.weight, start.weighted - start.weight * prior_mean)
+    dual, shift = solve(start.precision, start.information - start.precision * prior_mean)
     return refine(
-        bits, solve, Optimum(prior_mean + shift, force, start), separable=separable, tolerance=tolerance
+        bits, solve, Optimum(prior_mean + shift, dual, start), separable=separable, tolerance=tolerance
     )
 
 
 def refine(
     bits: Bits, solve: Solve, start: Optimum, *, separable: bool = False, tolerance: float = 1e-3
 ) -> Optimum:
-    """The same, from any values and the force that goes with them."""
+    """The same, from any values and the dual that goes with them."""
     if not bits.bounded:
         return _descend(bits, solve, start, 0.0, separable, tolerance)
 
-    best, trespass = start, np.full(start.values.shape, np.inf)
+    best, violation = start, np.full(start.values.shape, np.inf)
     for softness in _SOFTNESS:
         best = _descend(bits, solve, best, softness, separable, softness / 10)
-        before, trespass = trespass, bits.trespass(best.values)
+        before, violation = violation, bits.violation(best.values)
         # A wall that stiffens a hundredfold drives a value out, unless another wall holds it there.
-        stuck = (trespass > before / 2) & (trespass > 1e-4)
+        stuck = (violation > before / 2) & (violation > 1e-4)
         if softness <= 1e-3 and stuck.any():
             rest = refine(bits.without(stuck), solve, start, separable=separable)
             return replace(
@@ -84,13 +87,13 @@ def refine(
 def _descend(
     bits: Bits, solve: Solve, start: Optimum, softness: float, separable: bool, tolerance: float
 ) -> Optimum:
-    values, force = start.values, start.force
+    values, dual = start.values, start.dual
     slope, weight = bits.derivatives(values, softness)
     for _ in range(_MOST_STEPS):
-        residual = -slope - force
-        more_force, shift = solve(weight, residual)
-        values, force = values + shift, force + more_force
-        size = bits.stride(shift)
+        residual = -slope - dual
+        dual_step, shift = solve(weight, residual)
+        values, dual = values + shift, dual + dual_step
+        size = bits.margin_change(shift)
         if size < tolerance:
             break
         slope, weight = bits.derivatives(values, softness)
@@ -100,16 +103,16 @@ def _descend(
         allowed = np.abs(_along(residual, shift, separable)) * (1e-2 if softness else 0.25) + 1e-20
         length, short, long = np.array(1.0), np.array(0.0), np.array(1.0)
         for _ in range(_MOST_STEPS):
-            rate = _along(force + slope, shift, separable)
+            rate = _along(dual + slope, shift, separable)
             overshot = rate > allowed
             undershot = (rate < -(20 if softness else 2) * allowed) & (length < 1)
             if not np.count_nonzero(missed := overshot | undershot):
                 break
             short, long = np.where(undershot, length, short), np.where(overshot, length, long)
             change = np.where(missed, (short + long) / 2 - length, 0)
-            length, values, force = length + change, values + change * shift, force + change * more_force
+            length, values, dual = length + change, values + change * shift, dual + change * dual_step
             slope, weight = bits.derivatives(values, softness)
-    return Optimum(values, force, Pseudo(weight, force + weight * values))
+    return Optimum(values, dual, PseudoMeasurements(weight, dual + weight * values))
 
 
 def _along(gradient: Floats, step: Floats, separable: bool) -> Floats:

@@ -3,7 +3,7 @@
 from isobit.estimator.arrays import Floats, State
 from isobit.estimator.filters.field_window import FieldWindow
 from isobit.estimator.filters.filter import Estimate, Window, slide
-from isobit.estimator.filters.newton import Pseudo, most_probable
+from isobit.estimator.filters.newton import PseudoMeasurements, most_probable
 from isobit.estimator.filters.weights import site_weights
 from isobit.estimator.site.site import Site
 
@@ -11,14 +11,14 @@ from isobit.estimator.site.site import Site
 class Standard:
     def __init__(self, site: Site) -> None:
         self._field = FieldWindow(site, site_weights(site))
-        self._pseudo = Pseudo.none((site.horizon + 1, len(site.sensors)))
+        self._pseudo = PseudoMeasurements.none((site.horizon + 1, len(site.sensors)))
 
     def update(self, window: Window) -> Estimate:
         solver, expected = self._field.open(window)
-        start = Pseudo(*map(slide, self._pseudo)) if window.slid else self._pseudo
+        start = PseudoMeasurements(*map(slide, self._pseudo)) if window.slid else self._pseudo
         optimum = most_probable(window.bits, expected, solver.solve, start)
         self._pseudo = optimum.pseudo
-        return Estimate(self._field.close(window, optimum.force), contradicted=optimum.contradicted)
+        return Estimate(self._field.close(window, optimum.dual), contradicted=optimum.contradicted)
 
     def oldest(self) -> Floats:
         return self._field.oldest()
@@ -31,4 +31,4 @@ class Standard:
 
     def restore(self, state: State) -> None:
         self._field.restore(state)
-        self._pseudo = Pseudo(state["weight"], state["weighted"])
+        self._pseudo = PseudoMeasurements(state["precision"], state["information"])

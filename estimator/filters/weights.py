@@ -3,19 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from isobit.estimator import tuning
 from isobit.estimator.site.site import Site
-
-_DERIVED = {
-    (False, True): (1.0, 100.0, 3.0),
-    (False, False): (0.15, 15.0, 1.0),
-    (True, True): (1.0, 100.0, 3.0),
-    (True, False): (0.015, 1.5, 1.0),
-}
-"""By (is `fast`, has physics): Ψ, G and G̃ for a spread of 1 and 100 nodes, found by search.
-
-Ψ̃ is next to nothing. A local filter whose bit has not turned in its window then reports a huge variance,
-and the automatic Ξ ignores it, where a stiff one would pin the field just past its threshold.
-"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,12 +32,12 @@ def site_weights(site: Site) -> Weights:
         # The paper's terms have no ½, so its printed weights are doubled. It prints no Ψ: Ψ̃ stands in.
         default = Weights(prior, 2e3, 20.0, 2e3, 2e2, "auto")
     else:
-        arrival, process, local_process = _DERIVED[given.method == "fast", site.settings.has_physics]
+        statistical = tuning.FAST_WEIGHTS if given.method == "fast" else tuning.STANDARD_WEIGHTS
+        arrival, process, local_process = tuning.PHYSICS_WEIGHTS if site.settings.has_physics else statistical
         # Independent errors at the nodes cancel more on a finer mesh, so each must be larger.
         unit, per_node = scales.spread**-2, 100 / len(site.mesh.nodes) / scales.spread**2
-        default = Weights(
-            prior, arrival * per_node, process * per_node, 1e-4 * unit, local_process * unit, "auto"
-        )
+        local = tuning.LOCAL_ARRIVAL_WEIGHT * unit, local_process * unit
+        default = Weights(prior, arrival * per_node, process * per_node, *local, "auto")
     per_second = given.weights == "paper" or given.local_arrival_weight or given.local_process_weight
     return Weights(
         prior,

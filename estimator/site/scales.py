@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from isobit.estimator import tuning
 from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.domain import Domain
 from isobit.estimator.geometry.shapes import extent
 from isobit.estimator.settings.site_file import Settings
 from isobit.estimator.tables import SensorTable
-
-RELAXATION_STEPS = 20
-"""With no physics given, a bump as wide as the correlation range fades over this many steps."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,22 +35,24 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
     given = settings.field
     low, high = float(sensors.threshold.min()), float(sensors.threshold.max())
     spread = given.spread or _spread(low, high, settings)
-    correlation_range = given.correlation_range or 0.7 * _network_extent(domain)
+    correlation_range = given.correlation_range or tuning.CORRELATION_RANGE * _network_extent(domain)
     return Scales(
         initial=_given_or(given.initial, (low + high) / 2),
         initial_sd=_given_or(given.initial_sd, spread),
         spread=spread,
         correlation_range=correlation_range,
-        diffusivity=_given_or(given.diffusivity, correlation_range**2 / 8 / RELAXATION_STEPS / settings.step),
-        noise_sd=settings.sensors.noise_sd or 0.1 * spread,
-        detail_sd=_given_or(given.detail_sd, 0.0 if settings.has_physics else 0.17 * spread),
+        diffusivity=_given_or(
+            given.diffusivity, correlation_range**2 / 8 / tuning.RELAXATION_STEPS / settings.step
+        ),
+        noise_sd=settings.sensors.noise_sd or tuning.NOISE_SD * spread,
+        detail_sd=_given_or(given.detail_sd, 0.0 if settings.has_physics else tuning.DETAIL_SD * spread),
         modes=settings.estimator.modes or int(np.clip(2 * len(sensors), 64, 256)),
     )
 
 
 def _spread(low: float, high: float, settings: Settings) -> float:
     given, doubt = settings.field, settings.field.initial_sd or 0.0
-    spread = (high - low) / 4
+    spread = (high - low) / tuning.THRESHOLD_SPAN
     # Thresholds bunched closer than the stated doubt, or than rounding, say nothing of the field's range.
     if spread <= max(doubt / 10, 1e-9 * abs(high)):
         spread = doubt or abs(_given_or(given.initial, high) - high) / 2

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.filters.gaussian.algebra import inverse, sandwich
-from isobit.estimator.filters.gaussian.state_space import information
-from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.gaussian.state_space import information_matrix
+from isobit.estimator.filters.newton import PseudoMeasurements
 from isobit.estimator.systems.checks import covariance_of, numbers
 from isobit.estimator.systems.problem import Problem, Trajectory
 from isobit.estimator.systems.system import Input, LinearSystem
@@ -31,7 +31,7 @@ class MovingHorizon:
         self._arrival = problem.prior_mean, problem.prior
         self._rows: list[Floats] = []
         self._inputs: list[Input] = []
-        self._last: tuple[Trajectory, Pseudo] | None = None
+        self._last: tuple[Trajectory, PseudoMeasurements] | None = None
 
     def update(self, bits: ArrayLike, u: ArrayLike | None = None) -> Trajectory:
         """Take one step's bits, and the input applied since the step before. `states[-1]` is x̂(k | k)."""
@@ -50,14 +50,14 @@ class MovingHorizon:
         self._last[0].states.setflags(write=False)
         return self._last[0]
 
-    def _next_arrival(self, states: Floats, u: Input, pseudo: Pseudo) -> tuple[Floats, Floats]:
+    def _next_arrival(self, states: Floats, u: Input, pseudo: PseudoMeasurements) -> tuple[Floats, Floats]:
         if self._fixed is not None:
             return states[1], self._fixed
         system, (mean, covariance), oldest = self._problem.system, self._arrival, states[0]
         outputs, transition = system.h_jacobian(oldest), system.f_jacobian(oldest, u)
-        covariance = inverse(inverse(covariance) + information(outputs, pseudo.weight[0]))
+        covariance = inverse(inverse(covariance) + information_matrix(outputs, pseudo.precision[0]))
         expected = system.h(oldest) + outputs @ (mean - oldest)
-        mean = mean + covariance @ ((pseudo.weighted[0] - pseudo.weight[0] * expected) @ outputs)
+        mean = mean + covariance @ ((pseudo.information[0] - pseudo.precision[0] * expected) @ outputs)
         following = system.f(oldest, u) + transition @ (mean - oldest)
         return following, sandwich(transition, covariance) + self._problem.process
 

@@ -11,7 +11,7 @@ from isobit.estimator.errors import InputError
 from isobit.estimator.filters.bits import Bits, Noise
 from isobit.estimator.filters.gaussian.chain import Chain
 from isobit.estimator.filters.gaussian.state_space import StateSpace
-from isobit.estimator.filters.newton import Optimum, Pseudo, refine
+from isobit.estimator.filters.newton import Optimum, PseudoMeasurements, refine
 from isobit.estimator.filters.noise import FAMILIES
 from isobit.estimator.systems.checks import covariance_of, numbers, vector
 from isobit.estimator.systems.system import Input, LinearSystem, NonlinearSystem
@@ -67,7 +67,7 @@ class Problem:
 
     def _solve(
         self, mean: Floats, covariance: Floats, bits: Bits, inputs: Sequence[Input], guess: Floats
-    ) -> tuple[Trajectory, Pseudo]:
+    ) -> tuple[Trajectory, PseudoMeasurements]:
         """Gauss-Newton: each linearisation is a convex problem, and a linear system needs only one."""
         arrival_weight, process_weight = np.linalg.inv(covariance), np.linalg.inv(self.process)
 
@@ -104,14 +104,14 @@ class Problem:
         solver, guessed = StateSpace(chain), self._values(guess)
         defects = self._following(guess, inputs) - guess[1:]
 
-        def corrections(pseudo: Pseudo) -> Floats:
-            solver.weigh(pseudo.weight)
-            pulls = np.einsum("jik,ji->jk", outputs, pseudo.weighted - pseudo.weight * guessed)
+        def corrections(pseudo: PseudoMeasurements) -> Floats:
+            solver.weigh(pseudo.precision)
+            pulls = np.einsum("jik,ji->jk", outputs, pseudo.information - pseudo.precision * guessed)
             return solver.means(mean - guess[0], pulls, defects)
 
         # Starting near the guess keeps the first point finite, however long or unstable the run.
         anchor = np.abs(bits.sign) / bits.noise.sd**2
-        start = Pseudo(anchor, anchor * guessed)
+        start = PseudoMeasurements(anchor, anchor * guessed)
         values = guessed + chain.observe(corrections(start))
         optimum = refine(
             bits, solver.solve, Optimum(values, anchor * (guessed - values), start), tolerance=1e-6

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.arrays import Floats, Ints, State, named, nest
 from isobit.estimator.filters.bits import Bits, Noise
 from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import Site
 
 _SIGNS = np.array([-1.0, 1.0, 0.0])
 """Of the values 0, 1 and MISSING."""
+_COLUMNS = ("value", "threshold", "time")
 
 
 class Recent:
@@ -62,10 +63,11 @@ class Recent:
         return float((self.latest[2, held] + self._sensors.expires[held]).max(initial=-np.inf))
 
     def state(self) -> State:
-        return {"rows": self._rows.copy(), "latest": self.latest.copy()}
+        return named(_COLUMNS, self._rows.swapaxes(0, 1)) | nest("latest", named(_COLUMNS, self.latest))
 
     def restore(self, state: State) -> None:
-        self._rows, self.latest = state["rows"].copy(), state["latest"].copy()
+        self._rows = np.stack([state[name] for name in _COLUMNS], axis=1)
+        self.latest = np.array([state[f"latest.{name}"] for name in _COLUMNS])
 
     def _held(self, newest: int) -> tuple[Floats, Floats]:
         """Values and thresholds, with each change-only sensor's bit carried forward until it expires."""

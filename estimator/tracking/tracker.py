@@ -16,6 +16,7 @@ from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.baseline import Baseline
+from isobit.estimator.tracking.checkpoint import VERSION, upgraded
 from isobit.estimator.tracking.pending import Pending
 from isobit.estimator.tracking.recent import Recent
 from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
@@ -26,7 +27,6 @@ LONG_GAP = 1000
 """More steps than this with no reading are jumped."""
 _LONG_HOLD = 100_000
 """The same, while a change-only sensor still holds its bit."""
-_FORMAT = 1
 
 
 class Tracker:
@@ -58,25 +58,28 @@ class Tracker:
 
     def state(self) -> State:
         own = {
-            "identity": np.array([str(_FORMAT), self.site.fingerprint]),
-            "progress": np.array(
-                [self.closed is not None, self.closed or 0, self._first, self._heard], np.int64
-            ),
+            "version": np.array(VERSION),
+            "fingerprint": np.array(self.site.fingerprint),
+            "started": np.array(self.closed is not None),
+            "closed": np.array(self.closed or 0),
+            "first": np.array(self._first),
+            "heard": np.array(self._heard),
         }
         parts = {name: part.state() for name, part in self._parts().items()}
         return own | {key: value for name, part in parts.items() for key, value in nest(name, part).items()}
 
     def restore(self, state: State) -> None:
-        if list(state.get("identity", [])) != [str(_FORMAT), self.site.fingerprint]:
-            raise ValueError("this state was saved for another site, or by another version")
+        state = upgraded(state)
+        if str(state.get("fingerprint")) != self.site.fingerprint:
+            raise ValueError("this state was saved for another site")
         fresh = self.state()
         if any(
             key not in state or (state[key].shape != value.shape and not key.startswith("pending."))
             for key, value in fresh.items()
         ):
             raise ValueError("this state does not fit the site")
-        started, closed, self._first, heard = state["progress"].tolist()
-        self.closed, self._heard = closed if started else None, bool(heard)
+        self.closed = int(state["closed"]) if state["started"] else None
+        self._first, self._heard = int(state["first"]), bool(state["heard"])
         for name, part in self._parts().items():
             part.restore(unnest(name, state))
 

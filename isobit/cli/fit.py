@@ -22,7 +22,7 @@ def fit(
 
     from isobit.cli.shared.progress import progress_bar
     from isobit.estimator.analysis.fit import search
-    from isobit.estimator.analysis.fit.jury import MOST_STEPS
+    from isobit.estimator.analysis.fit.cross_validation import MOST_STEPS
     from isobit.estimator.analysis.fit.site_file import fitted_site_file
     from isobit.estimator.threads import blas_threads
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from isobit.estimator.filters.bits import Bits, Noise
-from isobit.estimator.filters.coupled.faults import FaultWatch
+from isobit.estimator.filters.coupled.faults import FaultDetector
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.replay import replay
 from isobit.estimator.tracking.tracker import Tracker
@@ -51,11 +51,11 @@ def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
 def test_a_sensor_that_never_turns_is_found_sooner_while_others_do():
     def steps_to_conviction(turning):
         """Sensor 0 always says 1 and draws the field to it. Five far ones turn at each step, or never."""
-        faults, first, zeros = FaultWatch(PLACES), np.arange(25) == 0, np.zeros(25)
+        faults, first, zeros = FaultDetector(PLACES), np.arange(25) == 0, np.zeros(25)
         noise = Noise.of(["normal"] * 25, zeros + 0.3)
         for step in range(200):
             sign = np.where(np.arange(25) >= 20, (-1.0) ** (step * turning), 1.0)
-            faults.judge(step, Bits(sign, zeros, noise), zeros, sign, zeros + 0.1, 0.6 * first)
+            faults.update(step, Bits(sign, zeros, noise), zeros, sign, zeros + 0.1, 0.6 * first)
             if faults.suspect.any():
                 assert faults.suspect.tolist() == first.tolist()
                 return step

@@ -9,9 +9,15 @@ from scipy.stats import norm
 
 from benchmarks.large_site import write_large_site
 from benchmarks.placement import compare
-from isobit.estimator.analysis.placement.futures import imagine
 from isobit.estimator.analysis.placement.plan import propose
-from isobit.estimator.analysis.placement.worth import Network, _filter, _information, _squared_errors, worth
+from isobit.estimator.analysis.placement.scenarios import draw_scenarios
+from isobit.estimator.analysis.placement.variance_reduction import (
+    Network,
+    _filter,
+    _information,
+    _squared_errors,
+    variance_reduction,
+)
 from isobit.estimator.site.site import load_site
 from isobit.sensor_sim.l_shape import l_shape
 from tests.commands import run
@@ -33,15 +39,15 @@ def test_a_bits_weight_is_its_fisher_information():
 
 def test_a_weak_sensors_worth_is_the_share_of_the_filters_error_that_it_saves():
     site = l_shape(0, 6, field={"wind": (0.005, 0)})
-    futures, noise = imagine(site, site.sensor_weights, 16), 1e5
+    scenarios, noise = draw_scenarios(site, site.sensor_weights, 16), 1e5
 
     def network(count):
         return Network(np.arange(count), np.arange(count), np.full(count, 15.0), np.full(count, noise))
 
     def error(count):
-        return _squared_errors(_filter(futures, network(count))[0])
+        return _squared_errors(_filter(scenarios, network(count))[0])
 
-    predicted = worth(futures, network(5), np.full((1, 6), 15.0), noise)[0, 5]
+    predicted = variance_reduction(scenarios, network(5), np.full((1, 6), 15.0), noise)[0, 5]
     assert predicted == pytest.approx((1 - error(6) / error(5)).sum(), rel=0.03)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from isobit.estimator.filters.coupled import step2
-from isobit.estimator.filters.coupled.coarseness import Coarseness
+from isobit.estimator.filters.coupled.discretisation import DiscretisationError
 from isobit.estimator.filters.coupled.model import ModalModel
-from isobit.estimator.filters.coupled.pacing import Pacing
-from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.coupled.noise_selection import NoiseSelection
+from isobit.estimator.filters.newton import PseudoMeasurements
 from isobit.estimator.filters.noise import FAMILIES
 from isobit.estimator.physics.transport import Transport
 from isobit.estimator.readings import Readings
@@ -15,14 +15,14 @@ from isobit.estimator.tracking.replay import replay
 from tests.filters.reference import dense_map, window_prior
 from tests.sites import SQUARE, as_readings, dense_model, heated_square, rising_bits, square_site
 
-PACE = 6
+NOISE_LEVEL = 6
 
 
 @pytest.fixture(autouse=True)
 def plain_model(monkeypatch):
     """One process noise, and one noise for every bit."""
-    monkeypatch.setattr(Coarseness, "variance", lambda self, window: 0)
-    monkeypatch.setattr(Pacing, "pace", PACE)
+    monkeypatch.setattr(DiscretisationError, "variance", lambda self, window: 0)
+    monkeypatch.setattr(NoiseSelection, "noise_level", NOISE_LEVEL)
 
 
 @pytest.fixture(params=["measurements", "modes"])
@@ -37,7 +37,7 @@ def nodal_prior(site, length):
     shapes = (model.modes.spread @ model.modes.coefficients)[free]
     first, process = (
         shapes @ model.prior.covariance @ shapes.T,
-        shapes * model.paces[PACE].variances[:-1] @ shapes.T,
+        shapes * model.noise_levels[NOISE_LEVEL].variances[:-1] @ shapes.T,
     )
     return (
         *window_prior(np.zeros(len(free)), first, transition, drive, process, length),
@@ -49,7 +49,7 @@ def nodal_prior(site, length):
 
 def unresolved(site, steps):
     model = site.shared(ModalModel)
-    return model.unresolved(model.prior.unresolved, PACE, steps)
+    return model.unresolved(model.prior.unresolved, NOISE_LEVEL, steps)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -86,7 +86,10 @@ def test_with_gaussian_readings_the_field_update_is_a_kalman_smoother(space, win
     model, rng = site.shared(ModalModel), np.random.default_rng(0)
     weight = rng.uniform(1, 20, (7, 4)) * (rng.random((7, 4)) < 0.8)
     readings, size = rng.normal(size=(7, 4)), len(model.modes)
-    transition, process = model.transition(PACE, 0) @ np.eye(size), np.diag(model.paces[PACE].variances[:-1])
+    transition, process = (
+        model.transition(NOISE_LEVEL, 0) @ np.eye(size),
+        np.diag(model.noise_levels[NOISE_LEVEL].variances[:-1]),
+    )
     _, root = window_prior(np.zeros(size), model.prior.covariance, transition, np.zeros(size), process, 7)
     seen = np.kron(np.eye(7), model.outputs)
     covariance = (
@@ -96,9 +99,13 @@ def test_with_gaussian_readings_the_field_update_is_a_kalman_smoother(space, win
 
     update, arrival = step2.FieldUpdate(model, 4), model.prior
     for k in range(3):
-        arrival = model.predict(update.absorb(arrival, weight[k], weight[k] * readings[k]), PACE, k + 1)
-    smoother, variance = update.smoother(arrival, PACE, 3, 3), np.zeros((4, 4))
-    values = smoother.condition(Pseudo(weight[3:], (weight * readings)[3:]), variance, np.ones(4, bool))
+        arrival = model.predict(
+            update.absorb(arrival, weight[k], weight[k] * readings[k]), NOISE_LEVEL, k + 1
+        )
+    smoother, variance = update.smoother(arrival, NOISE_LEVEL, 3, 3), np.zeros((4, 4))
+    values = smoother.condition(
+        PseudoMeasurements(weight[3:], (weight * readings)[3:]), variance, np.ones(4, bool)
+    )
     assert values.ravel() == pytest.approx((seen @ mean)[12:], abs=1e-9)
     assert variance.ravel() == pytest.approx((seen @ covariance @ seen.T).diagonal()[12:], abs=1e-9)
     assert smoother.oldest() == pytest.approx(mean.reshape(7, -1)[3], abs=1e-9)
@@ -118,8 +125,8 @@ def test_many_steps_at_once_equal_one_at_a_time():
     model = heated_square(field={"wind": (0.02, 0.01), "diffusivity": 0.001}).shared(ModalModel)
     slowly = start = step2.FieldUpdate(model, 1).absorb(model.prior, np.ones(4), np.ones(4))
     for step in range(21):
-        slowly = model.predict(slowly, PACE, step)
-    assert model.predict(start, PACE, 0, 21).packed(0) == pytest.approx(slowly.packed(0))
+        slowly = model.predict(slowly, NOISE_LEVEL, step)
+    assert model.predict(start, NOISE_LEVEL, 0, 21).packed(0) == pytest.approx(slowly.packed(0))
 
 
 def test_a_sensor_on_a_fixed_boundary_changes_nothing():

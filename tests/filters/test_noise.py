@@ -60,7 +60,7 @@ def test_the_blurred_cost_is_the_integral(family, sign, mean, sd):
         return quad(integrand, -12, 12, points=corners, epsrel=1e-6, epsabs=1e-11)[0]
 
     total, first, second = map(moment, range(3))
-    cost, slope, curvature = bits_of(family, sign, 1).blurred(np.array([mean]), np.array([sd**2]))
+    cost, slope, curvature = bits_of(family, sign, 1).marginal(np.array([mean]), np.array([sd**2]))
     assert cost == pytest.approx(-np.log(total), abs=2e-3)
     assert slope * sd == pytest.approx(-first / total, abs=2e-3)
     assert curvature * sd**2 == pytest.approx(1 - second / total + (first / total) ** 2, abs=2e-3)
@@ -70,7 +70,7 @@ def test_the_blurred_cost_is_the_integral(family, sign, mean, sd):
 @signs
 def test_the_blurred_cost_stays_finite_and_pulls_back_from_far_out(family, sign):
     values = sign * np.array([-4000.0, -40.0, 40.0, 4000.0])
-    cost, slope, curvature = bits_of(family, sign, 4).blurred(values, np.full(4, 0.01))
+    cost, slope, curvature = bits_of(family, sign, 4).marginal(values, np.full(4, 0.01))
     assert np.isfinite([cost, slope, curvature]).all()
     assert (sign * slope[:2] < -0.9).all()
     assert cost[2:] == pytest.approx(0, abs=1e-4)

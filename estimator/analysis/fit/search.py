@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isobit.estimator.analysis.fit.jury import held_out_costs
+from isobit.estimator import tuning
+from isobit.estimator.analysis.fit.cross_validation import held_out_costs
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.readings import Readings
@@ -19,8 +20,6 @@ _SECTIONS = {
 }
 _REACH = {"diffusivity": 12, "noise_sd": 5, "correlation_range": 3, "detail_sd": 3}
 """How many doublings or halvings are tried, at most."""
-_STANDARD_ERRORS, _LEAST_NATS = 1.65, 2.0
-"""A value is rejected if it is worse than the best by this much, both across the sensors and in all."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +69,10 @@ def _profile(site: Site, readings: Readings, key: str, present: Floats) -> tuple
     def rejected(doublings: float) -> bool:
         # A sensor's bits are far from independent, so the sensors are the sample.
         excess = costs[doublings] - costs[best_after()]
-        return bool(excess.sum() > max(_STANDARD_ERRORS * excess.std() * np.sqrt(len(excess)), _LEAST_NATS))
+        return bool(
+            excess.sum()
+            > max(tuning.FIT_STANDARD_ERRORS * excess.std() * np.sqrt(len(excess)), tuning.FIT_LEAST_NATS)
+        )
 
     for way in (-1.0, 1.0):
         for doublings in way * np.arange(1, _REACH[key] + 1):

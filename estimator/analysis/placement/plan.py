@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
-from isobit.estimator.analysis.placement.futures import imagine
-from isobit.estimator.analysis.placement.worth import Network, worth
+from isobit.estimator.analysis.placement.scenarios import draw_scenarios
+from isobit.estimator.analysis.placement.variance_reduction import Network, variance_reduction
 from isobit.estimator.arrays import Flags, Floats
 from isobit.estimator.geometry.places import even_places
 from isobit.estimator.site.site import Site
@@ -27,8 +27,8 @@ def propose(
     """Sensors of the kind that `[sensors]` describes, the most useful first."""
     places = even_places(site.mesh, max(_LEAST_PLACES, 3 * wanted))
     points = csr_array(vstack([site.mesh.locate(places)[0], site.sensor_weights]))
-    futures = imagine(site, points, modes=int(np.clip(len(site.sensors) + wanted, 24, 48)))
-    levels = np.quantile(futures.values[..., : len(places)], _LEVELS, axis=(0, 1))
+    scenarios = draw_scenarios(site, points, modes=int(np.clip(len(site.sensors) + wanted, 24, 48)))
+    levels = np.quantile(scenarios.values[..., : len(places)], _LEVELS, axis=(0, 1))
     detail = site.scales.detail_sd**2
     noise = site.scales.noise_sd**2 + detail
 
@@ -44,7 +44,7 @@ def propose(
             np.append(site.sensors.threshold, thresholds),
             np.append(site.sensors.noise_sd**2 + detail, np.full(len(new), noise)),
         )
-        gains = worth(futures, network, levels, noise)
+        gains = variance_reduction(scenarios, network, levels, noise)
         free = ~np.isin(np.arange(len(places)), new)
         batch = _best_apart(places, gains.max(axis=0), free, -(-wanted // _MOST_ROUNDS), site)
         for place in batch[: wanted - len(chosen)]:

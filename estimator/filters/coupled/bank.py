@@ -10,13 +10,13 @@ from isobit.estimator.filters.bits import Bits
 from isobit.estimator.filters.coupled.model import Belief, ModalModel
 from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
 from isobit.estimator.filters.gaussian.algebra import Diagonal
-from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.newton import PseudoMeasurements
 
 _MOST_SENSORS = 128
 _SAVED = ("means", "covariances", "unresolved")
 
 
-class Foretold(NamedTuple):
+class Predictions(NamedTuple):
     """What each filter made of each bit: (filters, sensors)."""
 
     sensors: Ints
@@ -29,30 +29,34 @@ class Foretold(NamedTuple):
 
 
 class FilterBank:
-    def __init__(self, model: ModalModel, paces: Sequence[int]) -> None:
-        self._model, self._paces = model, paces
-        self._factors = np.array([model.paces[pace].factors for pace in paces])
+    def __init__(self, model: ModalModel, noise_levels: Sequence[int]) -> None:
+        self._model, self._noise_levels = model, noise_levels
+        self._factors = np.array([model.noise_levels[noise_level].factors for noise_level in noise_levels])
         self._fading = self._factors[:, :-1, None] * self._factors[:, None, :-1]
-        self._variances = np.array([model.paces[pace].variances for pace in paces])
-        self._means = np.tile(model.prior.mean, (len(paces), 1))
-        self._covariances = np.tile(model.prior.covariance, (len(paces), 1, 1))
-        self._unresolved = np.full(len(paces), model.prior.unresolved)
+        self._variances = np.array(
+            [model.noise_levels[noise_level].variances for noise_level in noise_levels]
+        )
+        self._means = np.tile(model.prior.mean, (len(noise_levels), 1))
+        self._covariances = np.tile(model.prior.covariance, (len(noise_levels), 1, 1))
+        self._unresolved = np.full(len(noise_levels), model.prior.unresolved)
 
     def predict(self, step: int) -> None:
         if isinstance(self._model.transition(0, step), Diagonal):
             self._means *= self._factors[:, :-1]
             self._covariances *= self._fading
         else:
-            matrices = np.array([self._model.transition(pace, step) for pace in self._paces])
+            matrices = np.array(
+                [self._model.transition(noise_level, step) for noise_level in self._noise_levels]
+            )
             moved = matrices @ self._covariances @ matrices.mT
             self._means, self._covariances = np.vecdot(matrices, self._means[:, None]), (moved + moved.mT) / 2
         np.einsum("kii->ki", self._covariances)[:] += self._variances[:, :-1]
         self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
 
-    def update(self, news: Bits, blur: Floats, hears: Floats | None = None) -> Foretold:
+    def update(self, news: Bits, extra_variance: Floats, hears: Floats | None = None) -> Predictions:
         """Two rounds of steps 1 and 2 on one bit from each sensor, or from an even sample of many sensors.
 
-        `blur` is the variance that the modes cannot hold. `hears` is 0 where a filter is kept from a sensor.
+        `extra_variance` is what the modes cannot hold. `hears` is 0 where a filter is kept from a sensor.
         """
         (sensors,) = news.sign.nonzero()
         sensors = sensors[:: 1 + len(sensors) // (_MOST_SENSORS + 1)]
@@ -64,28 +68,28 @@ class FilterBank:
         cross = outputs @ self._covariances
         covariance, expected = cross @ outputs.T, self._means @ outputs.T
         variance = np.maximum(covariance.diagonal(axis1=1, axis2=2), 0)
-        detail = self._unresolved[:, None] + blur[sensors]
+        detail = self._unresolved[:, None] + extra_variance[sensors]
 
-        alone, slope, curvature = bits.blurred(expected, variance + detail)
+        alone, slope, curvature = bits.marginal(expected, variance + detail)
         pseudo = from_derivatives(expected, variance, share * slope, share * curvature)
-        gain, force = _condition(covariance, expected, pseudo)
-        mean = expected + np.vecdot(covariance, force[:, None])
+        gain, dual = _condition(covariance, expected, pseudo)
+        mean = expected + np.vecdot(covariance, dual[:, None])
         mean, variance = cavity(
             mean, np.maximum(variance - np.vecdot(covariance @ gain, covariance), 0), pseudo
         )
 
-        given_the_rest, slope, curvature = bits.blurred(mean, variance + detail)
-        gain, force = _condition(
+        given_the_rest, slope, curvature = bits.marginal(mean, variance + detail)
+        gain, dual = _condition(
             covariance, expected, from_derivatives(mean, variance, share * slope, share * curvature)
         )
-        self._means += (force[:, None] @ cross)[:, 0]
+        self._means += (dual[:, None] @ cross)[:, 0]
         self._covariances -= cross.mT @ (gain @ cross)
-        return Foretold(sensors, alone, given_the_rest, mean, variance + detail)
+        return Predictions(sensors, alone, given_the_rest, mean, variance + detail)
 
     def skip(self, step: int, steps: int) -> None:
-        for k, pace in enumerate(self._paces):
+        for k, noise_level in enumerate(self._noise_levels):
             belief = Belief(self._means[k], self._covariances[k], float(self._unresolved[k]))
-            belief = self._model.predict(belief, pace, step, steps)
+            belief = self._model.predict(belief, noise_level, step, steps)
             self._means[k], self._covariances[k], self._unresolved[k] = (
                 belief.mean,
                 belief.covariance,
@@ -100,8 +104,10 @@ class FilterBank:
         self._means, self._covariances, self._unresolved = (state[name].copy() for name in _SAVED)
 
 
-def _condition(covariance: Floats, expected: Floats, pseudo: Pseudo) -> tuple[Floats, Floats]:
-    """(W⁻¹ + K)⁻¹ and the force, for each filter."""
-    inverse = np.linalg.inv(np.eye(expected.shape[1]) + pseudo.weight[..., None] * covariance)
-    gain = inverse * pseudo.weight[:, None]
-    return (gain + gain.mT) / 2, np.vecdot(inverse, (pseudo.weighted - pseudo.weight * expected)[:, None])
+def _condition(covariance: Floats, expected: Floats, pseudo: PseudoMeasurements) -> tuple[Floats, Floats]:
+    """(W⁻¹ + K)⁻¹ and the dual, for each filter."""
+    inverse = np.linalg.inv(np.eye(expected.shape[1]) + pseudo.precision[..., None] * covariance)
+    gain = inverse * pseudo.precision[:, None]
+    return (gain + gain.mT) / 2, np.vecdot(
+        inverse, (pseudo.information - pseudo.precision * expected)[:, None]
+    )

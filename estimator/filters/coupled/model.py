@@ -1,4 +1,4 @@
-"""The deviation's dynamics in Laplacian modes, at several paces of change for the data to choose among."""
+"""The deviation's dynamics in Laplacian modes, at several process-noise levels."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,17 +10,17 @@ from isobit.estimator.arrays import Floats
 from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
 from isobit.estimator.physics.modes import laplacian_modes
 from isobit.estimator.physics.transport import Transport, Wind
-from isobit.estimator.site.scales import RELAXATION_STEPS
 from isobit.estimator.site.site import Site
+from isobit.estimator.tuning import RELAXATION_STEPS
 
 _STEP_VARIANCES = np.logspace(-6.5, -0.5, 7)
 """Where the site gives the physics: the process variance per step, as a share of the spread squared."""
-_TEMPOS = ((1 / 1024, 1 / 64), (1 / 128, 1 / 8), (1 / 16, 1 / 2), (1 / 3, 1), (1, 1), (4, 2), (16, 4))
+_SPEEDS = ((1 / 1024, 1 / 64), (1 / 128, 1 / 8), (1 / 16, 1 / 2), (1 / 3, 1), (1, 1), (4, 2), (16, 4))
 """Where it does not: how fast the level and the pattern move, against a network that reports about hourly.
 
-The pattern slows less than the level. A sensor's lasting quirks make it look steadier than it is.
+The pattern slows less than the level. A sensor's lasting biases make it look steadier than it is.
 """
-QUIRK_PERSISTENCE = 2.7
+BIAS_PERSISTENCE = 2.7
 """Detail lasts, but each bit is weighed as if its own were fresh. So the sd holds this multiple of it."""
 _PATTERN_SD, _LEVEL_SD, _LEVEL_STEP_SD = 0.4, 0.75, 0.15
 """In spreads."""
@@ -36,11 +36,11 @@ class Belief:
     covariance: Floats
     unresolved: float
 
-    def packed(self, pace: int) -> Floats:
-        """One array, with the pace that goes with it."""
+    def packed(self, noise_level: int) -> Floats:
+        """One array, with the noise level that goes with it."""
         packed = np.empty((len(self.mean) + 1,) * 2)
         packed[0, 0], packed[0, 1:], packed[1:, 1:] = self.unresolved, self.mean, self.covariance
-        packed[1:, 0] = pace
+        packed[1:, 0] = noise_level
         return packed
 
     @classmethod
@@ -49,7 +49,7 @@ class Belief:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Pace:
+class ProcessNoise:
     """x ← factor × x + N(0, variance), by mode. The last entry stands for all the modes left out."""
 
     factors: Floats
@@ -69,18 +69,21 @@ class ModalModel:
         self._levels = len(self.modes.level_areas)
         self._carried = lru_cache(maxsize=2 * site.horizon + 4)(self._carry)
         self.has_physics = site.settings.has_physics
-        self.paces, self.prior = self._physical() if self.has_physics else self._statistical()
-        self.usual_pace = 3 if self.has_physics else 4
+        self.noise_levels, self.prior = self._physical() if self.has_physics else self._statistical()
+        self.usual_level = 3 if self.has_physics else 4
 
-    def transition(self, pace: int, step: int) -> Operator:
+    def transition(self, noise_level: int, step: int) -> Operator:
         """Into this step. Wind mixes the modes, and makes it a full matrix."""
         wind = self.transport.wind(self._site.steps.time(step))
-        own = self.paces[pace]
+        own = self.noise_levels[noise_level]
         return Diagonal(own.factors[:-1]) if wind is None else own.restraint * self._carried(wind)
 
-    def predict(self, belief: Belief, pace: int, step: int, steps: int = 1) -> Belief:
+    def predict(self, belief: Belief, noise_level: int, step: int, steps: int = 1) -> Belief:
         """The belief so many steps on, the first of which leads into `step`. Many are crossed by squaring."""
-        transition, noise = self.transition(pace, step), np.diag(self.paces[pace].variances[:-1])
+        transition, noise = (
+            self.transition(noise_level, step),
+            np.diag(self.noise_levels[noise_level].variances[:-1]),
+        )
         mean, covariance = belief.mean, belief.covariance
         for place in range(steps.bit_length()):
             if place:
@@ -88,36 +91,41 @@ class ModalModel:
                 transition = transition @ (transition @ np.eye(len(mean)))
             if steps >> place & 1:
                 mean, covariance = transition @ mean, sandwich(transition, covariance) + noise
-        return Belief(mean, (covariance + covariance.T) / 2, self.unresolved(belief.unresolved, pace, steps))
+        return Belief(
+            mean, (covariance + covariance.T) / 2, self.unresolved(belief.unresolved, noise_level, steps)
+        )
 
-    def unresolved(self, variance: float, pace: int, steps: int) -> float:
-        keep, add = float(self.paces[pace].factors[-1]) ** 2, float(self.paces[pace].variances[-1])
+    def unresolved(self, variance: float, noise_level: int, steps: int) -> float:
+        keep, add = (
+            float(self.noise_levels[noise_level].factors[-1]) ** 2,
+            float(self.noise_levels[noise_level].variances[-1]),
+        )
         return variance * keep**steps + add * (steps if keep == 1 else (1 - keep**steps) / (1 - keep))
 
-    def sd(self, belief: Belief, pace: int) -> Floats:
+    def sd(self, belief: Belief, noise_level: int) -> Floats:
         """By node, with all that the modes cannot hold."""
-        beyond = belief.unresolved + QUIRK_PERSISTENCE * self._site.scales.detail_sd**2
-        # One pace above the usual means physics that errs one way at every step, and outruns its noise.
-        caution = 2.5 if self.has_physics and pace == self.usual_pace + 1 else 1
-        return caution * np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond * self.transport.is_free)
+        beyond = belief.unresolved + BIAS_PERSISTENCE * self._site.scales.detail_sd**2
+        # One level above the usual means physics that errs one way at every step, and outruns its noise.
+        inflation = 2.5 if self.has_physics and noise_level == self.usual_level + 1 else 1
+        return inflation * np.sqrt(self.modes.sd(belief.covariance) ** 2 + beyond * self.transport.is_free)
 
-    def _physical(self) -> tuple[list[Pace], Belief]:
+    def _physical(self) -> tuple[list[ProcessNoise], Belief]:
         scales, step = self._site.scales, self._site.settings.step
         decay = 1 / (self._site.settings.field.decay_time or np.inf)
         factors = 1 / (1 + step * (scales.diffusivity * self._eigenvalues + decay))
         pattern = self._matern(with_levels=True)
-        paces = []
+        noise_levels = []
         for variance in _STEP_VARIANCES * scales.spread**2:
             restraint = float(np.sqrt(1 - variance / self._long_run_variance(_MISFIT_SD)))
-            paces.append(Pace(np.minimum(factors, restraint), variance * pattern, restraint))
+            noise_levels.append(ProcessNoise(np.minimum(factors, restraint), variance * pattern, restraint))
         # A first guess is as likely to be wrong over a whole part as in patches.
         areas = self.transport.elements.areas
         uniform = self.modes.at(csr_array((areas, (self._site.mesh.parts, np.arange(len(areas))))))
         half = max(scales.initial_sd, 1e-3 * scales.noise_sd) ** 2 / 2
         covariance = half * (np.diag(pattern[:-1]) + uniform.T @ uniform)
-        return paces, Belief(np.zeros(len(self.modes)), covariance, half * pattern[-1])
+        return noise_levels, Belief(np.zeros(len(self.modes)), covariance, half * pattern[-1])
 
-    def _statistical(self) -> tuple[list[Pace], Belief]:
+    def _statistical(self) -> tuple[list[ProcessNoise], Belief]:
         scales, levels = self._site.scales, slice(self._levels)
         stationary = (_PATTERN_SD * scales.spread) ** 2 * self._matern(with_levels=False)
         level_variance = self._long_run_variance(_LEVEL_SD)
@@ -125,15 +133,17 @@ class ModalModel:
         rates = (1 + self._eigenvalues / scales.kappa_squared) / RELAXATION_STEPS
         rates[levels] = (1 - (_LEVEL_STEP_SD * scales.spread) ** 2 / level_variance) ** -0.5 - 1
         is_level = np.arange(len(rates)) < self._levels
-        paces = []
-        for level, pattern in _TEMPOS:
+        noise_levels = []
+        for level, pattern in _SPEEDS:
             # A quick level roams farther: were it drawn back faster, it could never follow a long excursion.
             factors = 1 / (1 + np.where(is_level, min(level, 1), pattern) * rates)
-            paces.append(Pace(factors, stationary * (1 - factors**2) * np.where(is_level, max(level, 1), 1)))
+            noise_levels.append(
+                ProcessNoise(factors, stationary * (1 - factors**2) * np.where(is_level, max(level, 1), 1))
+            )
         first = stationary * max(scales.initial_sd / scales.spread, 1e-3) ** 2
         first[levels] = max(scales.initial_sd, 1e-3 * scales.spread) ** 2 * self.modes.level_areas
         prior = Belief(np.zeros(len(self.modes)), np.diag(first[:-1]), float(stationary[-1]))
-        return paces, prior
+        return noise_levels, prior
 
     def _long_run_variance(self, spreads: float) -> float:
         """About the baseline. It is wider where `initial` is doubtful, or far from the thresholds."""

@@ -20,15 +20,15 @@ from isobit.estimator.filters.gaussian.algebra import (
     solve_factored,
 )
 from isobit.estimator.filters.gaussian.chain import Chain
-from isobit.estimator.filters.gaussian.state_space import StateSpace, information
-from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.gaussian.state_space import StateSpace, information_matrix
+from isobit.estimator.filters.newton import PseudoMeasurements
 
 _BLOCK = 500
 """Rows at a time, so that they stay in the cache."""
 
 
 class Smoother(Protocol):
-    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
+    def condition(self, pseudo: PseudoMeasurements, variance: Floats, stale: Flags) -> Floats:
         """The smoothed mean at every bit. It also writes the stale steps' variances that matter."""
 
     def newest(self) -> tuple[Floats, Floats]:
@@ -44,16 +44,16 @@ class FieldUpdate:
         self._lifted = lru_cache(maxsize=4 if model.transport.is_steady else 1)(self._lift)
         self._information = lru_cache(maxsize=3 * length)(self._inform)
 
-    def smoother(self, arrival: Belief, pace: int, start: int, newest: int) -> Smoother:
+    def smoother(self, arrival: Belief, noise_level: int, start: int, newest: int) -> Smoother:
         if self._in_modes:
-            chain = self._chain(arrival.covariance, pace, start, newest + 1)
+            chain = self._chain(arrival.covariance, noise_level, start, newest + 1)
             solver = StateSpace(chain, lambda _, weight: self._information(weight.tobytes()))
             return _InModes(solver, self._model.outputs, arrival.mean)
         return _InMeasurements(
-            self._lifted(pace, 0 if self._model.transport.is_steady else start), arrival, newest
+            self._lifted(noise_level, 0 if self._model.transport.is_steady else start), arrival, newest
         )
 
-    def absorb(self, belief: Belief, weight: Floats, weighted: Floats) -> Belief:
+    def absorb(self, belief: Belief, weight: Floats, information: Floats) -> Belief:
         """One step's pseudo-measurements, as they leave the window for the arrival cost."""
         outputs, covariance = self._model.outputs, belief.covariance
         (rows,) = weight.nonzero()
@@ -63,17 +63,17 @@ class FieldUpdate:
             cross = outputs[rows] @ covariance
             gain = _whiten(noisy_factor(cross @ outputs[rows].T, weight[rows]), cross)
             covariance = covariance - gain.T @ gain
-        pull = (weighted - weight * (outputs @ belief.mean)) @ outputs
+        pull = (information - weight * (outputs @ belief.mean)) @ outputs
         return Belief(belief.mean + covariance @ pull, covariance, belief.unresolved)
 
-    def _chain(self, arrival: Floats | Diagonal, pace: int, start: int, length: int) -> Chain:
+    def _chain(self, arrival: Floats | Diagonal, noise_level: int, start: int, length: int) -> Chain:
         model = self._model
-        transitions = [model.transition(pace, start + row) for row in range(1, length)]
-        process = Diagonal(model.paces[pace].variances[:-1])
+        transitions = [model.transition(noise_level, start + row) for row in range(1, length)]
+        process = Diagonal(model.noise_levels[noise_level].variances[:-1])
         return Chain(arrival, process, transitions, [model.outputs] * length, *model.outputs.shape[::-1])
 
-    def _lift(self, pace: int, start: int) -> "_Lifted":
-        chain = self._chain(Diagonal(0.0), pace, start, self._length)
+    def _lift(self, noise_level: int, start: int) -> "_Lifted":
+        chain = self._chain(Diagonal(0.0), noise_level, start, self._length)
         identity = np.eye(chain.states)
         carried, built_up = chain.run(identity), [0 * identity]
         for transition in chain.transitions:
@@ -82,7 +82,7 @@ class FieldUpdate:
         return _Lifted(carried, seen, built_up, *chain.covariances(range(self._length)))
 
     def _inform(self, weight: bytes) -> Floats:
-        return information(self._model.outputs, np.frombuffer(weight))
+        return information_matrix(self._model.outputs, np.frombuffer(weight))
 
 
 def _is_quicker_in_modes(length: int, sensors: int, modes: int) -> bool:
@@ -113,11 +113,11 @@ class _InMeasurements:
         self._covariance += lifted.covariance
         self._expected = lifted.seen @ arrival.mean
 
-    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
-        (self._rows,) = rows = pseudo.weight.ravel().nonzero()
-        weight, covariance = pseudo.weight.ravel()[rows], self._covariance[rows]
+    def condition(self, pseudo: PseudoMeasurements, variance: Floats, stale: Flags) -> Floats:
+        (self._rows,) = rows = pseudo.precision.ravel().nonzero()
+        weight, covariance = pseudo.precision.ravel()[rows], self._covariance[rows]
         self._factor = noisy_factor(covariance.take(self._rows, 1), weight)
-        surprise = pseudo.weighted.ravel()[rows] / weight - self._expected[rows]
+        surprise = pseudo.information.ravel()[rows] / weight - self._expected[rows]
         self._force = solve_factored(self._factor, surprise)
         mean = self._expected + self._force @ covariance
         explained = _whiten(self._factor, covariance)
@@ -141,15 +141,15 @@ class _InModes:
     def __init__(self, solver: StateSpace, outputs: Floats, start: Floats) -> None:
         self._solver, self._outputs, self._start = solver, outputs, start
 
-    def condition(self, pseudo: Pseudo, variance: Floats, stale: Flags) -> Floats:
+    def condition(self, pseudo: PseudoMeasurements, variance: Floats, stale: Flags) -> Floats:
         length = self._solver.chain.length
-        self._solver.weigh(pseudo.weight[:length])
-        self._means = self._solver.means(self._start, pseudo.weighted[:length] @ self._outputs)
+        self._solver.weigh(pseudo.precision[:length])
+        self._means = self._solver.means(self._start, pseudo.information[:length] @ self._outputs)
         wanted = range(length - 1, int(stale.argmax()) - 1, -1) if stale.any() else ()
         for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
             if stale[row]:
                 # A saturated bit keeps its older, larger variance: idle under that, it is idle still.
-                (bits,) = ((pseudo.weight[row] > 0) | (variance[row] == 0)).nonzero()
+                (bits,) = ((pseudo.precision[row] > 0) | (variance[row] == 0)).nonzero()
                 for block in np.array_split(bits, 1 + len(bits) // _BLOCK):
                     outputs = self._outputs[block]
                     variance[row, block] = np.vecdot(outputs @ covariance, outputs)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats, Ints, State, nest, unnest
 from isobit.estimator.filters.fast.step1 import LocalFilters
 from isobit.estimator.filters.fast.step2 import update_field
@@ -10,15 +11,12 @@ from isobit.estimator.filters.filter import Estimate, Window
 from isobit.estimator.filters.weights import site_weights
 from isobit.estimator.site.site import Site
 
-_USELESS_SD = 30
-"""In spreads. A vaguer local estimate is left out of step 2, which keeps its system small."""
-
 
 class Fast:
     def __init__(self, site: Site) -> None:
         weights = site_weights(site)
         self._pseudo_weight = weights.pseudo
-        self._useless_variance = (_USELESS_SD * site.scales.spread) ** 2
+        self._useless_variance = (tuning.USELESS_LOCAL_SD * site.scales.spread) ** 2
         self._only_turns_count = (
             weights.pseudo == "auto" and weights.local_arrival * self._useless_variance < 0.1
         )

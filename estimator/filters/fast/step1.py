@@ -13,7 +13,7 @@ from isobit.estimator.arrays import Floats, Ints, State
 from isobit.estimator.errors import InputError
 from isobit.estimator.filters.bits import Bits
 from isobit.estimator.filters.filter import Window
-from isobit.estimator.filters.newton import Pseudo, most_probable
+from isobit.estimator.filters.newton import PseudoMeasurements, most_probable
 from isobit.estimator.filters.weights import Weights
 
 _SEED_MARGIN, _SEED_WEIGHT = 3.5, 0.05
@@ -60,15 +60,15 @@ class _LocalPrior:
     def _diagonals(self, weight: Floats) -> tuple[Floats, Floats]:
         return self._bands[0, : weight.size] + weight.ravel("F"), self._bands[1, : weight.size - 1]
 
-    def _values(self, weight: Floats, forces: Floats) -> Floats:
-        """How forces on the values, one sensor after another, move them."""
+    def _values(self, weight: Floats, duals: Floats) -> Floats:
+        """How duals on the values, one sensor after another, move them."""
         if self._tridiagonal:
-            *_, states, failed = lapack.dptsv(*self._diagonals(weight), forces)
+            *_, states, failed = lapack.dptsv(*self._diagonals(weight), duals)
         else:
             bands = self._bands[:, : weight.size * self._size].copy("F")
-            right = np.zeros((bands.shape[1], *forces.shape[1:]))
+            right = np.zeros((bands.shape[1], *duals.shape[1:]))
             bands[0, :: self._size] += weight.ravel("F")
-            right[:: self._size] = forces
+            right[:: self._size] = duals
             _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
         if failed:
             raise InputError(
@@ -104,10 +104,14 @@ class LocalFilters:
             return values
         bits = window.bits.of_sensors(chosen)
         optimum = most_probable(
-            bits, values, prior.solve, _reseeded(Pseudo(warm[0].T, warm[1].T), bits), separable=True
+            bits,
+            values,
+            prior.solve,
+            _reseeded(PseudoMeasurements(warm[0].T, warm[1].T), bits),
+            separable=True,
         )
-        self._next_start[:, chosen] = self._next_start.take(chosen, 1) + prior.gain.dot(optimum.force)
-        self._pseudo[:, chosen] = optimum.pseudo.weight.T, optimum.pseudo.weighted.T
+        self._next_start[:, chosen] = self._next_start.take(chosen, 1) + prior.gain.dot(optimum.dual)
+        self._pseudo[:, chosen] = optimum.pseudo.precision.T, optimum.pseudo.information.T
         return optimum.values
 
     def variance(self, window: Window, chosen: Ints) -> Floats:
@@ -119,18 +123,24 @@ class LocalFilters:
         self._next_start = self._next_start * (np.arange(len(self._next_start)) == 0)[:, None]
 
     def state(self) -> State:
-        return {"next_start": self._next_start, "weight": self._pseudo[0].T, "weighted": self._pseudo[1].T}
+        return {
+            "next_start": self._next_start,
+            "precision": self._pseudo[0].T,
+            "information": self._pseudo[1].T,
+        }
 
     def restore(self, state: State) -> None:
         self._next_start = state["next_start"]
-        self._pseudo = np.array([state["weight"].T, state["weighted"].T])
+        self._pseudo = np.array([state["precision"].T, state["information"].T])
 
 
-def _reseeded(warm: Pseudo, bits: Bits) -> Pseudo:
+def _reseeded(warm: PseudoMeasurements, bits: Bits) -> PseudoMeasurements:
     """Where a bit has just turned, start well past the threshold: Newton only creeps up the cost's tail."""
     if len(bits.sign) == 1 or not np.count_nonzero(turned := bits.sign[-1] * bits.sign[-2] < 0):
         return warm
-    lost = turned & (bits.sign * (warm.weighted - warm.weight * bits.threshold) <= 0)
+    lost = turned & (bits.sign * (warm.information - warm.precision * bits.threshold) <= 0)
     weight = _SEED_WEIGHT * (bits.sign / bits.noise.sd) ** 2
-    weighted = weight * (bits.threshold + _SEED_MARGIN * bits.sign * bits.noise.sd)
-    return Pseudo(np.where(lost, weight, warm.weight), np.where(lost, weighted, warm.weighted))
+    information = weight * (bits.threshold + _SEED_MARGIN * bits.sign * bits.noise.sd)
+    return PseudoMeasurements(
+        np.where(lost, weight, warm.precision), np.where(lost, information, warm.information)
+    )

@@ -8,4 +8,4 @@ from isobit.estimator.filters.filter import Window
 def update_field(field: FieldWindow, window: Window, local_values: Floats, weight: Floats) -> Floats:
     """x̂ = x̄ + Cov(x, σ) (I + Ξ K)⁻¹ Ξ (σ̂ − σ̄). The solver keeps its factor while Ξ stays the same."""
     solver, expected = field.open(window)
-    return field.close(window, solver.force(weight, weight * (local_values - expected)))
+    return field.close(window, solver.dual(weight, weight * (local_values - expected)))

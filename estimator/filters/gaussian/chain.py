@@ -25,18 +25,18 @@ class Chain:
     def length(self) -> int:
         return len(self.outputs)
 
-    def run(self, start: Floats, force: Floats | None = None) -> Floats:
-        """The states from this start: their prior mean, plus Cov(x, σ) α if a force α is given.
+    def run(self, start: Floats, dual: Floats | None = None) -> Floats:
+        """The states from this start: their prior mean, plus Cov(x, σ) α if a dual α is given.
 
-        One sweep back carries the force to each disturbance, and one sweep forward applies them.
+        One sweep back carries the dual to each disturbance, and one sweep forward applies them.
         Both arguments may have a further axis of columns.
         """
         pushes: list[Floats | float] = [0.0] * self.length
-        if force is not None:
-            adjoint = self.outputs[-1].T @ force[-1]
+        if dual is not None:
+            adjoint = self.outputs[-1].T @ dual[-1]
             for j in reversed(range(self.length - 1)):
                 pushes[j + 1] = self.process @ adjoint
-                adjoint = self.transitions[j].T @ adjoint + self.outputs[j].T @ force[j]
+                adjoint = self.transitions[j].T @ adjoint + self.outputs[j].T @ dual[j]
             pushes[0] = self.arrival @ adjoint
         states = [start + pushes[0]]
         for transition, push in zip(self.transitions, pushes[1:], strict=True):
@@ -53,8 +53,8 @@ class Chain:
         width = max(1, 2_000_000 // (self.length * max(self.states, self.sensors)))
         for first in range(0, count, width):
             columns = slice(first, first + width)
-            force = np.eye(count, min(width, count - first), -first).reshape(self.length, self.sensors, -1)
-            states = self.run(np.zeros((self.states, 1)), force)
+            dual = np.eye(count, min(width, count - first), -first).reshape(self.length, self.sensors, -1)
+            states = self.run(np.zeros((self.states, 1)), dual)
             covariance[:, columns] = self.observe(states).reshape(count, -1)
             gains[..., columns] = states[list(kept)]
         return covariance, gains

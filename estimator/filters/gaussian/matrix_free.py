@@ -20,11 +20,9 @@ class MatrixFree(Solver):
 
         system = LinearOperator((root.size, root.size), apply, dtype=np.float64)
         solution, _ = cg(system, right.ravel(), rtol=1e-9, maxiter=2000)
-        force = unweighted + root * solution.reshape(root.shape)
-        return force, self._spread(force)
+        dual = unweighted + root * solution.reshape(root.shape)
+        return dual, self._spread(dual)
 
-    def _spread(self, force: Floats) -> Floats:
+    def _spread(self, dual: Floats) -> Floats:
         """K α"""
-        return (
-            self.chain.observe(self.chain.run(np.zeros(self.chain.states), force)) if force.any() else force
-        )
+        return self.chain.observe(self.chain.run(np.zeros(self.chain.states), dual)) if dual.any() else dual

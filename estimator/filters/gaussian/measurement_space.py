@@ -18,7 +18,7 @@ _FEW_STATES = 300
 class _Maps(NamedTuple):
     start_to_readings: Floats
     start_to_later_ends: Floats
-    force_to_ends: Floats
+    dual_to_ends: Floats
 
 
 class MeasurementSpace(Solver):
@@ -40,31 +40,31 @@ class MeasurementSpace(Solver):
         self._least_weight = _NEGLIGIBLE / np.maximum(self._covariance.diagonal(), 1e-200)
 
     def solve(self, weight: Floats, residual: Floats) -> tuple[Floats, Floats]:
-        force = self.force(weight, residual)
-        return force, (self._covariance @ force.ravel()).reshape(force.shape)
+        dual = self.dual(weight, residual)
+        return dual, (self._covariance @ dual.ravel()).reshape(dual.shape)
 
-    def force(self, weight: Floats, residual: Floats) -> Floats:
+    def dual(self, weight: Floats, residual: Floats) -> Floats:
         rows, weight, factor = self._factor(weight.ravel())
-        force = residual.flatten()
-        right = force[rows] / weight
-        force[rows] = 0
-        if np.count_nonzero(force):
-            right -= self._covariance.take(rows, 0) @ force
-        force[rows] = solve_factored(factor, right)
-        return force.reshape(residual.shape)
+        dual = residual.flatten()
+        right = dual[rows] / weight
+        dual[rows] = 0
+        if np.count_nonzero(dual):
+            right -= self._covariance.take(rows, 0) @ dual
+        dual[rows] = solve_factored(factor, right)
+        return dual.reshape(residual.shape)
 
     def expected(self, start: Floats) -> Floats:
         if self._maps is None:
             return super().expected(start)
         return np.asarray(self._maps.start_to_readings.dot(start)).reshape(self.chain.length, -1)
 
-    def ends(self, start: Floats, force: Floats, newest: int) -> Floats:
+    def ends(self, start: Floats, dual: Floats, newest: int) -> Floats:
         if self._maps is None or newest < self.chain.length - 1:
-            return super().ends(start, force, newest)
-        force, gains = force.ravel(), self._maps.force_to_ends
-        if 3 * len(rows := force.nonzero()[0]) < len(force):
-            force, gains = force[rows], gains.take(rows, 0)
-        ends = np.concatenate([start, self._maps.start_to_later_ends.dot(start)]) + force.dot(gains)
+            return super().ends(start, dual, newest)
+        dual, gains = dual.ravel(), self._maps.dual_to_ends
+        if 3 * len(rows := dual.nonzero()[0]) < len(dual):
+            dual, gains = dual[rows], gains.take(rows, 0)
+        ends = np.concatenate([start, self._maps.start_to_later_ends.dot(start)]) + dual.dot(gains)
         return np.asarray(ends).reshape(3, -1)
 
     def _factor(self, weight: Floats) -> tuple[Ints, Floats, Floats]:

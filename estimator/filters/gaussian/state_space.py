@@ -10,7 +10,7 @@ from isobit.estimator.filters.gaussian.chain import Chain
 from isobit.estimator.filters.gaussian.solver import Solver
 
 
-def information(outputs: Floats, weight: Floats) -> Floats:
+def information_matrix(outputs: Floats, weight: Floats) -> Floats:
     """Cᵀ W C, from the rows that weigh anything."""
     (rows,) = weight.nonzero()
     scaled = outputs[rows]
@@ -19,7 +19,7 @@ def information(outputs: Floats, weight: Floats) -> Floats:
 
 
 class StateSpace(Solver):
-    def __init__(self, chain: Chain, inform: Callable[[Floats, Floats], Floats] = information) -> None:
+    def __init__(self, chain: Chain, inform: Callable[[Floats, Floats], Floats] = information_matrix) -> None:
         """`inform` may stand in for `information` with a cache."""
         super().__init__(chain)
         identity = np.eye(chain.states)

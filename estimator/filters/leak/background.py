@@ -1,4 +1,4 @@
-"""All of the field that is not the source's doing: one small Kalman filter for each story."""
+"""All of the field that is not the source's doing: one small Kalman filter for each hypothesis."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from isobit.estimator.filters.coupled.model import ModalModel
 from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
 from isobit.estimator.filters.leak.evidence import WRONG_BIT
 from isobit.estimator.filters.leak.plumes import Motion
-from isobit.estimator.filters.newton import Pseudo
+from isobit.estimator.filters.newton import PseudoMeasurements
 
 _MODES = 28
 _DIFFUSIVITY_SD = 0.3
@@ -19,24 +19,24 @@ _ROUNDS, _DAMPING = 6, 0.7
 class Backgrounds:
     """The state is the deviation in the smoothest modes and, last, the diffusivity's relative error.
 
-    The first axis of each array is the story.
+    The first axis of each array is the hypothesis.
     """
 
-    def __init__(self, model: ModalModel, spread: float, stories: int) -> None:
+    def __init__(self, model: ModalModel, spread: float, hypotheses: int) -> None:
         self._modes = modes = min(len(model.modes), len(model.modes.level_areas) + _MODES)
         self._outputs = np.pad(model.outputs[:, :modes], ((0, 0), (0, 1)))
-        pattern = np.append(model.paces[0].variances[:modes], 0)
+        pattern = np.append(model.noise_levels[0].variances[:modes], 0)
         self._pattern = np.diag(pattern / pattern.sum() * spread**2 * model.transport.elements.areas.sum())
         self._prior = np.pad(model.prior.covariance[:modes, :modes], (0, 1))
         self._prior[-1, -1] = _DIFFUSIVITY_SD**2
-        self._means = np.zeros((stories, modes + 1))
-        self._covariances = np.tile(self._prior, (stories, 1, 1))
+        self._means = np.zeros((hypotheses, modes + 1))
+        self._covariances = np.tile(self._prior, (hypotheses, 1, 1))
 
     def begin(self) -> None:
         self._means[:], self._covariances[:] = 0, self._prior
 
     def mix(self, shares: Floats, left_behind: Floats) -> None:
-        """Story i becomes the mixture, in shares[i, j], of each story j plus the modes left_behind[i, j]."""
+        """Hypothesis i becomes the mixture, in shares[i, j], of each j plus the modes left_behind[i, j]."""
         parts = np.tile(self._means, (len(shares), 1, 1))
         parts[..., :-1] += left_behind[..., : self._modes]
         self._means = (shares[:, None] @ parts)[:, 0]
@@ -44,7 +44,7 @@ class Backgrounds:
         self._covariances = np.tensordot(shares, self._covariances, 1) + apart.mT * shares[:, None] @ apart
 
     def predict(self, motion: Motion, diffusion: Floats, drift: Floats) -> None:
-        """`drift` is each story's process variance, as a share of the spread squared."""
+        """`drift` is each hypothesis's process variance, as a share of the spread squared."""
         kept = slice(self._modes)
         transition = _DIFFUSIVITY_MEMORY * np.eye(self._modes + 1)
         transition[kept, kept] = motion.transition[kept, kept]
@@ -55,28 +55,30 @@ class Backgrounds:
         self._covariances[:, -1, -1] += (1 - _DIFFUSIVITY_MEMORY**2) * _DIFFUSIVITY_SD**2
 
     def at(self, sensors: Ints) -> tuple[Floats, Floats]:
-        """Mean and variance, by story and sensor."""
+        """Mean and variance, by hypothesis and sensor."""
         outputs = self._outputs[sensors]
         return self._means @ outputs.T, np.maximum((outputs @ self._covariances * outputs).sum(axis=2), 0)
 
-    def update(self, sensors: Ints, bits: Bits, offset: Floats, blur: Floats) -> None:
-        """Expectation propagation on bits that also see a plume, of mean `offset` and variance `blur`."""
+    def update(self, sensors: Ints, bits: Bits, offset: Floats, extra_variance: Floats) -> None:
+        """Expectation propagation on bits that also see a plume, of mean `offset` and this variance."""
         outputs, means, covariances = self._outputs[sensors], self._means, self._covariances
-        pseudo = Pseudo.none(blur.shape)
+        pseudo = PseudoMeasurements.none(extra_variance.shape)
         for attempt in range(_ROUNDS):
             mean, variance = cavity(*self.at(sensors), pseudo)
-            cost, slope, curvature = bits.blurred(mean + offset, variance + blur)
+            cost, slope, curvature = bits.marginal(mean + offset, variance + extra_variance)
             credit = 1 - WRONG_BIT / (WRONG_BIT + np.exp(-cost))
             fitted = from_derivatives(mean, variance, credit * slope, credit * curvature)
             # Bits fitted side by side can be taken as they are, unless together they move the field far.
-            settled = (np.abs(fitted.weight - pseudo.weight) * variance).sum(axis=1).max() < 3
+            settled = (np.abs(fitted.precision - pseudo.precision) * variance).sum(axis=1).max() < 3
             share = _DAMPING if attempt else 1.0
-            pseudo = Pseudo(*(old + share * (new - old) for old, new in zip(pseudo, fitted, strict=True)))
-            information = outputs.T * pseudo.weight[:, None] @ outputs
-            self._covariances = (
-                np.linalg.inv(np.eye(self._modes + 1) + covariances @ information) @ covariances
+            pseudo = PseudoMeasurements(
+                *(old + share * (new - old) for old, new in zip(pseudo, fitted, strict=True))
             )
-            pull = (pseudo.weighted - pseudo.weight * (means @ outputs.T)) @ outputs
+            information_matrix = outputs.T * pseudo.precision[:, None] @ outputs
+            self._covariances = (
+                np.linalg.inv(np.eye(self._modes + 1) + covariances @ information_matrix) @ covariances
+            )
+            pull = (pseudo.information - pseudo.precision * (means @ outputs.T)) @ outputs
             self._means = means + (self._covariances @ pull[..., None])[..., 0]
             if settled:
                 break

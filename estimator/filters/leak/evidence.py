@@ -1,4 +1,4 @@
-"""What a bit says for or against a story."""
+"""What a bit says for or against a hypothesis."""
 
 from dataclasses import replace
 

@@ -1,7 +1,7 @@
-"""Stories of the field compete to predict the bits: a few with no source, and one for each group of onsets.
+"""Hypotheses compete to predict the bits: a few with no source, and one for each group of onsets.
 
 The coupled filter cannot be the judge, since it takes a leak for process noise. Here that explanation is
-one story among the others, and it loses to a source because it predicts less sharply.
+one hypothesis among the others, and it loses to a source because it predicts less sharply.
 """
 
 from dataclasses import replace
@@ -18,14 +18,14 @@ from isobit.estimator.filters.leak.sources import GROUPS, PLUME_ERROR, Sources
 from isobit.estimator.site.site import Site
 
 _DRIFTS = np.log([1e-5, 1e-3, 3e-2])
-"""The stories with no source differ in their process variance: the model is right, nearly so, or far off."""
+"""The hypotheses with no source differ in process variance: the model is right, nearly so, or far off."""
 _CLEAN, _LEAKING = slice(len(_DRIFTS)), slice(len(_DRIFTS), None)
 _LEAST_WEIGHT = 1e-20
 _FIRST_WEIGHTS = np.array([0.8, 0.14, 0.04, 0.02] + [_LEAST_WEIGHT] * (GROUPS - 1))
 _START, _STOP = 5e-4, 3e-3
 """The chance in a step that a source starts, and that it stops."""
 _SWITCHES = np.array([[0.9995, 1e-2, 1e-3], [4e-4, 0.989, 9e-3], [1e-4, 1e-3, 0.99]])
-"""The same between the stories with no source, from column to row."""
+"""The same between the hypotheses with no source, from column to row."""
 _TRUST = 0.5
 """What a bit counts for. Bits are not independent, as the model's errors last from step to step."""
 _MOST_SENSORS = 128
@@ -89,7 +89,7 @@ class LeakFinder:
     def _predict(self, step: int, baseline: Floats) -> None:
         weights, plumes = self._weights, self._sources.fields()
         newborn, heir = np.add(self._sources.make_room(weights[_LEAKING]), len(_DRIFTS))
-        flows = np.diag(weights)  # from the story of each column to that of each row
+        flows = np.diag(weights)  # from the hypothesis of each column to that of each row
         flows[_CLEAN, _CLEAN] = _SWITCHES * weights[_CLEAN]
         flows[0, _LEAKING] = _STOP * weights[_LEAKING]
         flows[heir] += flows[newborn]
@@ -130,9 +130,9 @@ class LeakFinder:
         weights = self._weights * np.exp(scores - scores.max())
         self._weights = np.maximum(weights / weights.sum(), _LEAST_WEIGHT)
 
-        offset, blur = np.zeros((2, *mean.shape))
-        offset[_LEAKING], blur[_LEAKING] = self._sources.at(sensors)
-        self._backgrounds.update(sensors, bits, offset, blur + detail)
+        offset, extra_variance = np.zeros((2, *mean.shape))
+        offset[_LEAKING], extra_variance[_LEAKING] = self._sources.at(sensors)
+        self._backgrounds.update(sensors, bits, offset, extra_variance + detail)
 
 
 _SAVED = ("weights", "drifts", "step", "used")

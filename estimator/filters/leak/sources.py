@@ -96,8 +96,8 @@ class Sources:
         A bit's likelihood depends only on the plume's value. So it is tabulated once, and what a place
         needs for all of its rates is a slice of that table.
         """
-        blur = variance[:, None] + (PLUME_ERROR * self._values) ** 2
-        table = (trust * log_chance(bits, mean[:, None] + self._values, blur)).astype(np.float32).mT
+        extra_variance = variance[:, None] + (PLUME_ERROR * self._values) ** 2
+        table = (trust * log_chance(bits, mean[:, None] + self._values, extra_variance)).astype(np.float32).mT
         ticks = np.arange(_WEAKEST + _RATE_TICKS[0], _STRONGEST + _RATE_TICKS[-1] + 2) - _VALUE_TICKS[0]
         # Even ticks, then odd ones: the slices are then contiguous.
         table = table.take(np.append(ticks[::2], ticks[1::2]), axis=2, mode="clip")

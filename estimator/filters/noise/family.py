@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from isobit.estimator.arrays import Flags, Floats
-from isobit.estimator.filters.noise.quadrature import blur_by_quadrature
+from isobit.estimator.filters.noise.quadrature import marginal_by_quadrature
 
 
 class Family(ABC):
@@ -34,7 +34,7 @@ class Family(ABC):
         """The margin at and below which the bit is impossible."""
         return np.full(above.shape, -np.inf)
 
-    def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
+    def marginal(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
         """The cost, slope and curvature when the margin is itself normal, with this mean and sd."""
         margin, above, sd = np.broadcast_arrays(margin, above, sd)
-        return blur_by_quadrature(self.cost, self.corners, self.wall(above), margin, above, sd)
+        return marginal_by_quadrature(self.cost, self.corners, self.wall(above), margin, above, sd)

@@ -25,7 +25,7 @@ class Normal(Family):
         slope = -((2 / np.pi) ** 0.5) / erfcx(margin * -(0.5**0.5))
         return slope, slope * np.minimum(slope - margin, 0)
 
-    def blurred(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
+    def marginal(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
         variance = 1 + sd * sd
         scale = np.sqrt(variance)
         margin = np.minimum(margin / scale, _CERTAIN)

@@ -12,7 +12,7 @@ _NEGLIGIBLE = 18.0
 """The integrand is cut where its logarithm has fallen this far."""
 
 
-def blur_by_quadrature(
+def marginal_by_quadrature(
     cost: Callable[[Floats, Flags], Floats],
     corners: tuple[float, float],
     wall: Floats,

@@ -1,4 +1,4 @@
-"""Choosing the process noise: one cheap filter for each pace, ranked by how well it foretells the bits."""
+"""Choosing the process noise: a cheap filter for each level, ranked by how well it predicts the bits."""
 
 import numpy as np
 
@@ -7,40 +7,40 @@ from isobit.estimator.filters.bits import Bits
 from isobit.estimator.filters.coupled.bank import FilterBank
 from isobit.estimator.filters.coupled.model import ModalModel
 
-MOST_SURPRISE = 6.0
+MOST_BIT_COST = 6.0
 """What one bit may cost a filter, so that a broken sensor cannot decide."""
 _SURE_ENOUGH = 0.5
-"""A bit that costs the slowest pace less than this is explained, and no faster one can do better on it."""
+"""A bit that costs the lowest level less than this is explained, and no faster one can do better on it."""
 _MEMORY = 0.98
 """Evidence fades by this much at each step that has bits, so that an early lead cannot lock in."""
 _MOST_DEFICIT = 10.0
-"""A pace never falls farther behind than this, so that it can take over when the field wakes."""
+"""A noise level never falls farther behind than this, so that it can take over when the field wakes."""
 _CALMING = 0.004
-"""With no physics to warn of a change, the pace falls below the usual one only this fast: paces per step."""
+"""With no physics to warn of a change, the level falls below the usual one only by this much a step."""
 
 
-class Pacing:
+class NoiseSelection:
     def __init__(self, model: ModalModel) -> None:
-        self._paces = np.arange(len(model.paces))
-        self._wary = 0 if model.has_physics else model.usual_pace
-        self.bank = FilterBank(model, range(len(model.paces)))
-        self._prior = -0.1 * (self._paces - model.usual_pace) ** 2
-        self._scores, self._floor = np.zeros(len(model.paces)), float(self._wary)
+        self._noise_levels = np.arange(len(model.noise_levels))
+        self._wary = 0 if model.has_physics else model.usual_level
+        self.bank = FilterBank(model, range(len(model.noise_levels)))
+        self._prior = -0.1 * (self._noise_levels - model.usual_level) ** 2
+        self._scores, self._floor = np.zeros(len(model.noise_levels)), float(self._wary)
 
     @property
-    def pace(self) -> int:
+    def noise_level(self) -> int:
         return round(max(self._favourite(), self._floor))
 
-    def update(self, news: Bits, blur: Floats, fixed: Flags) -> None:
+    def update(self, news: Bits, extra_variance: Floats, fixed: Flags) -> None:
         """`fixed` is false where a sensor's threshold is steered."""
         if not news.sign.any():
             return
-        foretold = self.bank.update(news, blur)
+        predictions = self.bank.update(news, extra_variance)
         # The bits' joint cost lies between that of each alone and that of each given all the others.
-        costs = np.minimum([foretold.cost_alone, foretold.cost_given_the_rest], MOST_SURPRISE)
+        costs = np.minimum([predictions.cost_alone, predictions.cost_given_the_rest], MOST_BIT_COST)
         # Otherwise a fast filter would win on any steady bit, by running away from its threshold.
         alone, given_the_rest = np.maximum(
-            costs, np.minimum(costs[:, :1], _SURE_ENOUGH * fixed[foretold.sensors])
+            costs, np.minimum(costs[:, :1], _SURE_ENOUGH * fixed[predictions.sensors])
         ).sum(axis=2)
         scores = _MEMORY * self._scores - 0.3 * alone - 0.7 * given_the_rest
         self._scores = np.maximum(scores - scores.max(), -_MOST_DEFICIT)
@@ -55,4 +55,4 @@ class Pacing:
 
     def _favourite(self) -> float:
         odds = np.exp(self._scores + self._prior)
-        return float(odds @ self._paces / odds.sum())
+        return float(odds @ self._noise_levels / odds.sum())

@@ -16,7 +16,7 @@ _OF_CHANGE = 0.1
 """The error in time, as a share of one step's change. That in space is how far a node stands out."""
 
 
-class Coarseness:
+class DiscretisationError:
     def __init__(self, site: Site) -> None:
         transport = site.shared(Transport)
         stiffness = transport.elements.stiffness

@@ -1,6 +1,6 @@
-"""How well a site's settings foretell the bits of sensors that the filter never hears.
+"""How well a site's settings predict the bits of sensors that the filter never hears.
 
-A sensor's own past foretells its bits too easily: scored on that, a rough field with no noise wins, and
+A sensor's own past predicts its bits too easily: scored on that, a rough field with no noise wins, and
 maps worse. So the sensors are held out in turn.
 """
 
@@ -9,42 +9,42 @@ from itertools import islice
 
 import numpy as np
 
+from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats, State
 from isobit.estimator.filters.coupled.bank import FilterBank
-from isobit.estimator.filters.coupled.coarseness import Coarseness
-from isobit.estimator.filters.coupled.model import QUIRK_PERSISTENCE, ModalModel
-from isobit.estimator.filters.coupled.pacing import MOST_SURPRISE
+from isobit.estimator.filters.coupled.discretisation import DiscretisationError
+from isobit.estimator.filters.coupled.model import BIAS_PERSISTENCE, ModalModel
+from isobit.estimator.filters.coupled.noise_selection import MOST_BIT_COST
 from isobit.estimator.filters.filter import Estimate, Window
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.tracker import Tracker
 
 MOST_STEPS = 1500
-_FOLDS = 4
 
 
 def held_out_costs(site: Site, readings: Readings) -> Floats:
     """By sensor: −ln P of its bits, at the process noise that suits the whole network best."""
-    jury = _Jury(site)
-    tracker = Tracker(site, method=jury)
+    scorer = _Scorer(site)
+    tracker = Tracker(site, method=scorer)
     tracker.add(readings)
     for _ in islice(tracker.advance(int(site.steps.containing(readings.time).max())), MOST_STEPS):
         pass
-    return np.asarray(jury.costs[jury.costs.sum(axis=1).argmin()])
+    return np.asarray(scorer.costs[scorer.costs.sum(axis=1).argmin()])
 
 
-class _Jury:
+class _Scorer:
     """A method that only keeps score. The tracker gives it the baseline and applies the time rules."""
 
     def __init__(self, site: Site) -> None:
         model, count = site.shared(ModalModel), len(site.sensors)
-        paces = [1, 3, 4, 6] if site.settings.has_physics else [2, 4]
-        fold = site.sensors.threshold.argsort().argsort() % _FOLDS
-        self._hears = np.tile(fold != np.arange(_FOLDS)[:, None], (len(paces), 1)) * 1.0
-        self._bank = FilterBank(model, np.repeat(paces, _FOLDS).tolist())
-        self._detail, self._coarseness = site.scales.detail_sd**2, Coarseness(site)
+        noise_levels = [1, 3, 4, 6] if site.settings.has_physics else [2, 4]
+        fold = site.sensors.threshold.argsort().argsort() % tuning.FIT_FOLDS
+        self._hears = np.tile(fold != np.arange(tuning.FIT_FOLDS)[:, None], (len(noise_levels), 1)) * 1.0
+        self._bank = FilterBank(model, np.repeat(noise_levels, tuning.FIT_FOLDS).tolist())
+        self._detail, self._discretisation = site.scales.detail_sd**2, DiscretisationError(site)
         self._nothing = np.zeros(len(site.mesh.nodes))
-        self.costs = np.zeros((len(paces), count))
+        self.costs = np.zeros((len(noise_levels), count))
 
     def update(self, window: Window) -> Estimate:
         if window.slid or window.newest:
@@ -52,12 +52,16 @@ class _Jury:
         news = window.bits[window.newest]
         if news.sign.any():
             news = replace(news, threshold=news.threshold - window.baseline[window.newest])
-            told = self._bank.update(news, self._detail + self._coarseness.variance(window), self._hears)
-            cost = news[told.sensors].blurred(
-                told.mean, told.variance + (QUIRK_PERSISTENCE - 1) * self._detail
+            predictions = self._bank.update(
+                news, self._detail + self._discretisation.variance(window), self._hears
+            )
+            cost = news[predictions.sensors].marginal(
+                predictions.mean, predictions.variance + (BIAS_PERSISTENCE - 1) * self._detail
             )[0]
-            unheard = np.minimum(cost, MOST_SURPRISE) * (1 - self._hears[:, told.sensors])
-            self.costs[:, told.sensors] += unheard.reshape(len(self.costs), _FOLDS, -1).sum(axis=1)
+            unheard = np.minimum(cost, MOST_BIT_COST) * (1 - self._hears[:, predictions.sensors])
+            self.costs[:, predictions.sensors] += unheard.reshape(len(self.costs), tuning.FIT_FOLDS, -1).sum(
+                axis=1
+            )
         return Estimate(self._nothing)
 
     def oldest(self) -> Floats:
