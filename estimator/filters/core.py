@@ -154,7 +154,8 @@ def _sparse_product(sparse: Floats, dense: Floats) -> Floats:
     product = np.zeros((len(sparse), dense.shape[1]))
     for i in range(len(sparse)):
         for j in range(len(dense)):
-            if weight := sparse[i, j]:
+            weight = sparse[i, j]
+            if weight != 0:
                 for k in range(dense.shape[1]):
                     product[i, k] += weight * dense[j, k]
     return product
