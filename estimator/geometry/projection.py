@@ -41,6 +41,21 @@ class Projection:
     def to_coordinates(self, xy: ArrayLike) -> Floats:
         return self.unwrapped(self._convert(xy, inverse=True))
 
+    def to_crs(self, xy: Floats, crs: str | None, name: str) -> Floats:
+        """In the system of the file called `name`. One that states none is taken to be in the site's."""
+        from pyproj import CRS, Transformer
+
+        coordinates = self.to_coordinates(xy)
+        if crs is None:
+            return coordinates
+        target = CRS(crs)
+        if self.geographic and not target.is_engineering:
+            transformer = Transformer.from_crs("OGC:CRS84", target, always_xy=True)
+            return np.column_stack(transformer.transform(*coordinates.T.tolist()))
+        if self.geographic or target.is_geographic:
+            raise InputError(f"{name}: its CRS, {target.name}, cannot be related to the site's coordinates")
+        return np.asarray(coordinates / target.axis_info[0].unit_conversion_factor)
+
     def unwrapped(self, coordinates: ArrayLike) -> Floats:
         """With longitudes that run on past ±180° where the site crosses it, so that shapes stay whole."""
         pairs = np.array(coordinates, np.float64).reshape(-1, 2)

@@ -51,6 +51,11 @@ class SourceSettings(Section):
     rate: Number | SeriesFile
 
 
+class CovariateSettings(Section):
+    name: Annotated[str, Field(min_length=1)]
+    file: str | None = None
+
+
 class FieldSettings(Section):
     quantity: str = "value"
     unit: str = ""
@@ -106,6 +111,7 @@ class Settings(Section):
     domain: DomainSettings = DomainSettings()
     boundary: list[BoundarySettings] = Field(default_factory=list)
     source: list[SourceSettings] = Field(default_factory=list)
+    covariate: list[CovariateSettings] = Field(default_factory=list)
     field: FieldSettings = FieldSettings()
     sensors: SensorSettings
     estimator: EstimatorSettings = EstimatorSettings()
@@ -118,6 +124,14 @@ class Settings(Section):
         if name is not None and (not name.strip(". ") or "/" in name or not name.isprintable()):
             raise ValueError("must be some text with no slash, since it is part of the site's address")
         return name
+
+    @field_validator("covariate")
+    @classmethod
+    def _each_covariate_once(cls, covariates: list[CovariateSettings]) -> list[CovariateSettings]:
+        names = [covariate.name.casefold() for covariate in covariates]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f"{twice!r} is named twice")
+        return covariates
 
     @field_validator("timezone")
     @classmethod

@@ -1,22 +1,25 @@
 """A site: its settings, with every file they name read and every gap in them filled."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.domain import Domain, build_domain
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.settings.site_file import Settings, read_settings
+from isobit.estimator.site.covariates import Covariates, Locations, read_covariates
 from isobit.estimator.site.drivers import Drivers, read_drivers
 from isobit.estimator.site.scales import Scales, derive_scales
-from isobit.estimator.tables import SensorTable, read_sensors
+from isobit.estimator.tables import Points, SensorTable, read_points, read_sensors
 from isobit.estimator.times import Steps
 
 Built = TypeVar("Built")
@@ -46,14 +49,31 @@ class Site:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        given = self.settings.estimator
+        given, notices = self.settings.estimator, (*self.domain.notices, *self.covariates.notices)
         derived = given.weights == "derived" and given.pseudo_weight in (None, "auto")
         if given.method == "fast" and derived and not given.horizon and not given.local_arrival_weight:
             return (
-                *self.domain.notices,
+                *notices,
                 "`fast` learns nothing at [estimator] horizon = 0: raise it to 1 or more",
             )
-        return self.domain.notices
+        return notices
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return read_covariates(self.settings, self.folder, self.sensors, self.domain)
+
+    def locate(
+        self, coordinates: ArrayLike, names: Sequence[str] | None = None, covariates: Floats | None = None
+    ) -> Locations:
+        """Points in the user's coordinates, with any covariates known there. One outside is an error."""
+        weights = self.domain.weights(coordinates, names)
+        return self.covariates.locate(weights, self.domain.projection.to_xy(coordinates), covariates)
+
+    def snap(self, points: Points, noun: str = "point") -> tuple[Locations, tuple[str, ...]]:
+        """A table's points, and notices. Like a sensor, a point just outside is moved to the edge."""
+        weights, notices = self.domain.snap(points, noun)
+        xy = self.domain.projection.to_xy(points.coordinates)
+        return self.covariates.locate(weights, xy, points.covariates), notices
 
     @cached_property
     def sensor_weights(self) -> csr_array:
@@ -75,11 +95,13 @@ class Site:
         # Defaults are left out so that a key added by a later release changes no digest.
         settings = self.settings.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
         digest = hashlib.sha256(settings.encode())
+        apart = ("notices", "covariates")
         for part in (
-            *(getattr(self.sensors, field.name) for field in fields(self.sensors) if field.name != "notices"),
+            *(getattr(self.sensors, field.name) for field in fields(self.sensors) if field.name not in apart),
             *(array for series in self.drivers for array in (series.times, series.values)),
             self.mesh.triangles.astype(np.int64),
             np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),
+            *self.covariates.rounded(),
         ):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return digest.hexdigest()
@@ -103,8 +125,17 @@ class Site:
         settings = self.settings.changed(**changes)
         derived = self.sensors.noise_sd == self.scales.noise_sd
         noise_sd = np.where(derived, settings.sensors.noise_sd or np.nan, self.sensors.noise_sd)
-        site = build_site(settings, self.folder, replace(self.sensors, noise_sd=noise_sd))
+        sensors = replace(self.sensors, noise_sd=noise_sd, covariates=self._covariate_columns(settings))
+        site = build_site(settings, self.folder, sensors)
         return replace(site, name=self.name)
+
+    def _covariate_columns(self, settings: Settings) -> Floats | None:
+        """The sensor table's, in the order of other settings. A covariate new to them is blank."""
+        if self.sensors.covariates is None or not settings.covariate:
+            return None
+        columns = dict(zip(self.covariates.names, self.sensors.covariates.T, strict=True))
+        blank = np.full(len(self.sensors.covariates), np.nan)
+        return np.column_stack([columns.get(covariate.name, blank) for covariate in settings.covariate])
 
 
 def load_site(path: str | Path) -> Site:
@@ -119,6 +150,9 @@ def load_site(path: str | Path) -> Site:
 def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = None) -> Site:
     if sensors is None:
         sensors = read_sensors(folder / settings.sensors.file, settings)
+        if settings.covariate:
+            columns = read_points(folder / settings.sensors.file, settings).covariates
+            sensors = replace(sensors, covariates=columns)
     domain = build_domain(settings, folder, sensors)
     held = [
         edges
@@ -132,5 +166,5 @@ def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = N
     site = Site(
         settings.name or "site", settings, folder, sensors, domain, scales, read_drivers(settings, folder)
     )
-    site.source_weights  # noqa: B018 - a misplaced source is refused now, not at the first step
+    site.source_weights, site.covariates  # noqa: B018 - a bad source or covariate is refused now, not at the first step
     return site

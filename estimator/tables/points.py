@@ -12,6 +12,7 @@ from isobit.estimator.settings.site_file import Settings
 from isobit.estimator.tables.cells.ids import parse_id
 from isobit.estimator.tables.cells.numbers import has_digit, in_decimal_degrees, read_numbers
 from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.headings import Heading
 from isobit.estimator.tables.reader.source import Source
 from isobit.estimator.tables.reader.table import Table, read_table
 from isobit.estimator.wording import shown
@@ -19,6 +20,7 @@ from isobit.estimator.wording import shown
 POINT_ROLES = ("id", "x", "y", "lon", "lat")
 _METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 _MAX_ID = 200
+_NO_DATA = (-9999, -32767, -32768, -99999, -999.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Points:
     coordinates: Floats
     geographic: bool
     notices: tuple[str, ...] = field(default=(), kw_only=True)
+    covariates: Floats | None = field(default=None, kw_only=True)
+    """(points, k), by `[[covariate]]`; NaN where the table does not say. None if the site has none."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -60,7 +64,32 @@ def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
             notices.append(f"column {shown(column.heading.text)} is converted to metres")
     if geographic:
         _check_range(table, ids, coordinates)
-    return Points(ids, coordinates, geographic, notices=tuple(f"{table.name}: {n}" for n in notices)), table
+    told = tuple(f"{table.name}: {notice}" for notice in notices)
+    return Points(ids, coordinates, geographic, notices=told, covariates=_covariates(table, settings)), table
+
+
+def metres_per_unit(column: Column) -> float:
+    return _METRES.get(column.heading.unit, 1.0)
+
+
+def covariate_column(table: Table, name: str, settings: Settings) -> Floats | None:
+    """NaN where a cell is blank or holds a code for no data. None if there is no such column."""
+    found = [column for column in table.columns if column.heading.text == name]
+    found = found or [column for column in table.columns if column.heading.key == Heading.of(name).key]
+    if len(found) > 1:
+        first, second = (shown(column.heading.text) for column in found[:2])
+        raise InputError(f"{table.name}: both {first} and {second} could be the covariate {shown(name)}")
+    if not found:
+        return None
+    numbers, faults = read_numbers(table, found[0], settings.tables)
+    table.refuse(faults)
+    return np.where(np.isin(numbers, _NO_DATA), np.nan, numbers)
+
+
+def _covariates(table: Table, settings: Settings) -> Floats | None:
+    found = [covariate_column(table, covariate.name, settings) for covariate in settings.covariate]
+    blank = np.full(len(table.row_numbers), np.nan)
+    return np.column_stack([blank if column is None else column for column in found]) if found else None
 
 
 def required_numbers(table: Table, column: Column, settings: Settings) -> Floats:
