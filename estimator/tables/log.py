@@ -40,10 +40,17 @@ class Log:
     """Row number and reason, for each reading that was left out."""
 
 
-def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, name: str = "readings") -> Log:
+def read_log(
+    source: Path | bytes | Table, sensors: SensorTable, settings: Settings, name: str = "readings"
+) -> Log:
     """A file that is nearly all bad is an error. An upload is not: its sender gets the reasons."""
-    loaded = Source.load(source, name)
-    table = read_table(loaded, settings.tables, _ROLES, "time,sensor,value", sensors.matcher.knows)
+    table = (
+        source
+        if isinstance(source, Table)
+        else read_table(
+            Source.load(source, name), settings.tables, _ROLES, "time,sensor,value", sensors.matcher.knows
+        )
+    )
     times, time_parts = time_column(table)
     rows, names, values, series = lay_out(table, sensors, time_parts)
     time, threshold, arrived, row_faults = _by_row(table, times, settings, series)
@@ -67,7 +74,7 @@ def read_log(source: Path | bytes, sensors: SensorTable, settings: Settings, nam
     readings = Readings.of(sensor[good], time[kept], value[good], threshold[kept])
     notices += [*_losses(Counter(name for _, name in unknown), sorted(bad)), *_doubts(readings, sensors)]
     # A log of analogue values has a few that happen to be 0 or 1.
-    if isinstance(source, Path) and (len(bad) > 20 * len(readings) or (unknown and not len(readings))):
+    if not isinstance(source, bytes) and (len(bad) > 20 * len(readings) or (unknown and not len(readings))):
         few = "hardly any" if len(readings) else "no"
         raise InputError(f"{table.name}: has {few} usable readings: {'; '.join(notices)}")
     return Log(

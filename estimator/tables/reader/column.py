@@ -1,7 +1,9 @@
 """A column of text, in which each distinct cell is parsed once."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import count
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +21,13 @@ class Column:
     texts: list[str]
     codes: Ints
     """By row: its place in `texts`."""
+
+    @classmethod
+    def of(cls, heading: str, cells: Iterable[str]) -> "Column":
+        """A column from its heading and the text of each cell. A blank cell is the empty text."""
+        distinct: dict[str, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(distinct.__getitem__, cells), np.int32)
+        return cls(Heading.of(heading), list(map(str.strip, distinct)), codes)
 
     def __getitem__(self, row: int) -> str:
         return self.texts[int(self.codes[row])]

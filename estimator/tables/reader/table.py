@@ -34,6 +34,13 @@ class Table:
     """By row number. These rows are not in the columns."""
     guessed_encoding: bool
 
+    @classmethod
+    def of(cls, name: str, columns: Sequence[Column], first_row: int = 0) -> "Table":
+        """A table from columns in memory. Messages call it `name`, and count its rows from `first_row`."""
+        if not columns:
+            raise InputError(f"{name}: has no columns")
+        return cls(name, list(columns), first_row + np.arange(len(columns[0].codes)), "", {}, False)
+
     def all(self, role: str) -> list[Column]:
         """The columns that could play a role, the likeliest first."""
         return [column for key in SPELLINGS[role] for column in self.columns if column.heading.key == key]
