@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
 
-from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.analysis.distribution import distribution
 from isobit.estimator.analysis.forecast import forecast
+from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.errors import InputError
 from isobit.estimator.readings import Readings
@@ -64,19 +67,48 @@ class Field:
         """By sensor: the level at which its next bit tells most."""
         return dict(zip(self._owner.sensors, self._snapshot.next_threshold.tolist(), strict=True))
 
+    @property
+    def model(self) -> dict[str, Any]:
+        """What has been learned up to this step, as the route GET /model gives it."""
+        return deepcopy(learned(self._site, self._snapshot))
+
     def at(self, points: ArrayLike) -> tuple[Floats, Floats | None]:
-        """The mean and sd at each of these (k, 2) points."""
-        coordinates = numbers("points", points, 2)
-        if coordinates.shape[1] != 2:
-            raise InputError(f"points has shape {coordinates.shape}, where (k, 2) is needed")
-        weights = self._site.domain.weights(coordinates)
+        """The mean and sd at some points.
+
+        Args:
+            points: (k, 2), in the site's own coordinates.
+
+        Raises:
+            InputError: if a point is outside the domain.
+        """
+        weights = self._weights(points)
         return weights @ self.mean, None if self.sd is None else weights @ self.sd
 
-    def exceedance(self, level: float) -> Floats:
-        """By node: the chance that the true value is above this level."""
-        if self.sd is None:
-            raise InputError('exceedance needs an sd: use method = "coupled"')
-        return exceedance(self.mean, self.sd, level)
+    def exceedance(self, level: float, points: ArrayLike | None = None) -> Floats:
+        """The chance that the true value is above a level.
+
+        Args:
+            level: in the field's unit.
+            points: (k, 2). By default the result is by mesh node.
+
+        Raises:
+            InputError: if the method gives no sd, or a point is outside the domain.
+        """
+        return distribution(self._snapshot, None if points is None else self._weights(points)).exceedance(
+            level
+        )
+
+    def interval(self, share: float = 0.9, points: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """The low and high ends of a central interval.
+
+        Args:
+            share: the chance that it holds the true value.
+            points: (k, 2). By default the result is by mesh node.
+
+        Raises:
+            InputError: as `exceedance` does, or if `share` is not between 0 and 1.
+        """
+        return distribution(self._snapshot, None if points is None else self._weights(points)).interval(share)
 
     def forecast(self, ahead: float | str) -> "Field":
         """The field so many seconds (or "10min") later, rounded up to a step."""
@@ -87,6 +119,12 @@ class Field:
         if not 0 <= seconds < 1e10:
             raise InputError("ahead must be a duration from 0 to 300 years")
         return Field(self._owner, forecast(self._site, self._snapshot, -self._site.steps.latest(-seconds)))
+
+    def _weights(self, points: ArrayLike) -> csr_array:
+        coordinates = numbers("points", points, 2)
+        if coordinates.shape[1] != 2:
+            raise InputError(f"points has shape {coordinates.shape}, where (k, 2) is needed")
+        return self._site.domain.weights(coordinates)
 
 
 class Estimator:

@@ -1,20 +1,11 @@
 """What /metrics reports. docs/operations.md describes each."""
 
-import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-
-from isobit.estimator.arrays import Ints
-from isobit.service.ingest.admission import Verdict
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)
 _BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
-_OUTCOMES = {
-    Verdict.ACCEPTED: "accepted",
-    Verdict.TOO_LATE: "too_late",
-    Verdict.AHEAD_OF_CLOCK: "too_early",
-    Verdict.AHEAD_OF_DATA: "too_early",
-}
+_OUTCOMES = ("accepted", "too_late", "too_early", "invalid", "unavailable")
 
 
 def _gauge(name: str, meaning: str) -> Gauge:
@@ -35,13 +26,8 @@ CONNECTIONS = Gauge("isobit_connections", "Open requests and websockets.", regis
 
 class SiteMetrics:
     def __init__(self, site: str) -> None:
-        outcomes = [*_OUTCOMES.values(), "invalid", "unavailable"]
-        self._readings = {outcome: _READINGS.labels(site, outcome) for outcome in outcomes}
+        self._readings = {outcome: _READINGS.labels(site, outcome) for outcome in _OUTCOMES}
         self.updates = _UPDATES.labels(site)
 
     def count(self, outcome: str, readings: int) -> None:
         self._readings[outcome].inc(readings)
-
-    def judged(self, verdicts: Ints) -> None:
-        for verdict, readings in enumerate(np.bincount(verdicts).tolist()):
-            self.count(_OUTCOMES.get(Verdict(verdict), "invalid"), readings)

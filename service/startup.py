@@ -42,6 +42,7 @@ async def _open_sites(
     async def open_site(site: Site) -> LiveSite:
         async with few_at_once:
             live = LiveSite(site, await store.site(site.name), options, turn, truths.get(site.name))
+            live.bridge = _mqtt_bridge(live) if site.settings.mqtt else None
             await retry(live.open, START_SECONDS)
         return live
 
@@ -49,6 +50,14 @@ async def _open_sites(
     for live in opened:
         _in_background(stack, live.intake.run())
     return {live.site.name: live for live in opened}
+
+
+def _mqtt_bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
+    try:
+        from isobit.service.bridges.mqtt import Bridge
+    except ImportError:
+        raise InputError(f"{live.site.name}: [mqtt] needs isobit's mqtt extra, which is aiomqtt") from None
+    return Bridge(live).run
 
 
 async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:

@@ -7,12 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "isobit": {"service", "sensor_sim", "estimator"},
-    "service": {"estimator"},
-    "sensor_sim": {"estimator"},
-    "estimator": set(),
-}
+PRODUCT = ("isobit", "service", "sensor_sim", "estimator")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -24,10 +19,11 @@ def imported_packages(file):
             yield node.module.partition(".")[0]
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_point_one_way(package):
-    barred = {*MAY_IMPORT, "tests", "benchmarks"} - {package, *MAY_IMPORT[package]}
-    files = list((ROOT / package).rglob("*.py"))
+@pytest.mark.parametrize("folder", PRODUCT)
+def test_the_product_imports_only_what_is_installed(folder):
+    """In a checkout these names import too, so nothing else would notice. `lint-imports` checks the rest."""
+    barred = {*PRODUCT, "tests", "benchmarks"} - {"isobit"}
+    files = list((ROOT / folder).rglob("*.py"))
     assert files
     assert [(file, name) for file in files for name in imported_packages(file) if name in barred] == []
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from isobit.estimator.analysis.learned import UNKNOWN_SCALE, scale_known, shared_threshold
 from isobit.estimator.arrays import Flags
 from isobit.estimator.site.site import Site
 from isobit.estimator.wording import counted, listed, shown
@@ -25,7 +26,9 @@ def threshold_warnings(site: Site) -> Iterator[str]:
             f"{shown(sensors.ids[row])} ({sensors.threshold[row]:g})" for row in np.flatnonzero(chosen)
         ]:
             yield f"{counted(len(names), 'threshold')} {reason}: {listed(names)}"
-    if len(sensors) > 1 and np.ptp(sensors.threshold) == 0:
+    if not scale_known(site):
+        yield UNKNOWN_SCALE
+    elif len(sensors) > 1 and shared_threshold(site) is not None:
         yield "all sensors share one threshold: the bits show where the field is above it, but hardly how far"
 
 

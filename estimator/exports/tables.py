@@ -3,9 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from scipy.sparse import csr_array
 
+from isobit.estimator.analysis.distribution import distribution
 from isobit.estimator.arrays import Floats
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables import spreadsheet_text
@@ -13,29 +15,49 @@ from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import Snapshot
 
 
-def point_rows(ids: Sequence[str], weights: csr_array, snapshots: Iterable[Snapshot]) -> Iterator[bytes]:
-    yield b"time,id,mean,sd\n"
+@dataclass(frozen=True, slots=True)
+class Extras:
+    """The columns that follow `mean` and `sd`, if they are asked for."""
+
+    interval: float | None = None
+    """Adds `low` and `high`: the central interval with this chance."""
+    above: float | None = None
+    """Adds `probability`: the chance of exceeding this level."""
+
+    @property
+    def header(self) -> str:
+        return ",low,high" * (self.interval is not None) + ",probability" * (self.above is not None)
+
+    def columns(self, snapshot: Snapshot, weights: csr_array | None) -> Iterator[Floats]:
+        if self.interval is not None:
+            yield from distribution(snapshot, weights).interval(self.interval)
+        if self.above is not None:
+            yield distribution(snapshot, weights).exceedance(self.above)
+
+
+_NO_EXTRAS = Extras()
+
+
+def point_rows(
+    ids: Sequence[str], weights: csr_array, snapshots: Iterable[Snapshot], extras: Extras = _NO_EXTRAS
+) -> Iterator[bytes]:
+    yield f"time,id,mean,sd{extras.header}\n".encode()
     labels = [_cell(spreadsheet_text(name)) for name in ids]
     for snapshot in snapshots:
-        yield _rows(
-            snapshot.time,
-            labels,
-            weights @ snapshot.mean,
-            None if snapshot.sd is None else weights @ snapshot.sd,
-        )
+        sd = None if snapshot.sd is None else weights @ snapshot.sd
+        yield _rows(snapshot.time, labels, weights @ snapshot.mean, sd, *extras.columns(snapshot, weights))
 
 
-def write_nodes(site: Site, snapshot: Snapshot) -> bytes:
-    header = b"time,lon,lat,mean,sd\n" if site.sensors.geographic else b"time,x,y,mean,sd\n"
+def write_nodes(site: Site, snapshot: Snapshot, extras: Extras = _NO_EXTRAS) -> bytes:
+    header = f"time,{'lon,lat' if site.sensors.geographic else 'x,y'},mean,sd{extras.header}\n".encode()
     places = [f"{x:.12g},{y:.12g}" for x, y in site.domain.coordinates.tolist()]
-    return header + _rows(snapshot.time, places, snapshot.mean, snapshot.sd)
+    return header + _rows(snapshot.time, places, snapshot.mean, snapshot.sd, *extras.columns(snapshot, None))
 
 
-def _rows(time: float, labels: Sequence[str], mean: Floats, sd: Floats | None) -> bytes:
-    stamp, sds = iso(time), [""] * len(labels) if sd is None else map(repr, sd.tolist())
-    return "".join(
-        f"{stamp},{a},{b!r},{c}\n" for a, b, c in zip(labels, mean.tolist(), sds, strict=True)
-    ).encode()
+def _rows(time: float, labels: Sequence[str], *columns: Floats | None) -> bytes:
+    stamp = iso(time)
+    texts = ([""] * len(labels) if column is None else map(repr, column.tolist()) for column in columns)
+    return "".join(f"{stamp},{','.join(cells)}\n" for cells in zip(labels, *texts, strict=True)).encode()
 
 
 def _cell(text: str) -> str:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import orjson
 
-from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.arrays import Flags, Floats, Ints, State
 
 STATUSES = ("ok", "silent", "suspect")
 """`Snapshot.status` indexes this."""
@@ -43,6 +44,11 @@ class Snapshot:
     outlook: Floats | None = None
     """Opaque: what a forecast from this step needs. It is large, so history may leave it out."""
 
+    disagrees: Flags | None = None
+    """By sensor: whether its bit goes against its neighbours'."""
+    model: dict[str, Any] | None = None
+    """What has been learned, as JSON. Groups such as "scales" map names to {"value", "low", "high"}."""
+
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if type(value) is np.ndarray:
@@ -51,6 +57,10 @@ class Snapshot:
     def to_arrays(self) -> State:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values["notices"] = np.array(self.notices, dtype=str)
+        if self.model is not None:
+            values["model"] = np.frombuffer(
+                orjson.dumps(self.model, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8
+            )
         return {name: np.asarray(value) for name, value in values.items() if value is not None}
 
     @classmethod
@@ -58,4 +68,6 @@ class Snapshot:
         values: dict[str, Any] = {"sd": None, **arrays}
         values.update(step=int(arrays["step"]), time=float(arrays["time"]))
         values.update(notices=tuple(arrays["notices"].tolist()))
+        if "model" in arrays:
+            values["model"] = orjson.loads(arrays["model"].tobytes())
         return cls(**values)

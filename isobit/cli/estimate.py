@@ -1,3 +1,4 @@
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -28,28 +29,48 @@ def estimate(
         Path | None, typer.Option(help="A table id,x,y or id,lon,lat: estimate these points at every step.")
     ] = None,
     time: Annotated[str | None, typer.Option(help="Stop at this time instead of the log's end.")] = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Add the CSV columns low and high: this central interval, as 0.9."
+        ),
+    ] = None,
+    above: Annotated[
+        float | None,
+        typer.Option(metavar="LEVEL", help="Add the CSV column probability: the chance of exceeding this."),
+    ] = None,
 ) -> None:
     """Estimate the field from a log, as the service would have."""
     from collections import deque
 
     from isobit.estimator.exports import FORMATS, format_for
-    from isobit.estimator.exports.tables import point_rows
+    from isobit.estimator.exports.tables import Extras, point_rows, write_nodes
     from isobit.estimator.tables import read_points
     from isobit.estimator.threads import blas_threads
 
     if at and out.suffix.lower() in {*FORMATS, ".xlsx", ".json", ".jsonl"} - {".csv"}:
         raise InputError(f"{out}: --at writes a CSV; for a map, leave --at out")
     export = None if at else format_for(Path("field.csv") if str(out) == "-" else out)
+    extras = Extras(interval, above)
+    if interval is not None and not 0 < interval < 1:
+        raise InputError(f"--interval is a share between 0 and 1, such as 0.9, not {interval:g}")
+    if above is not None and not math.isfinite(above):
+        raise InputError("--above must be a finite number")
+    if extras.header and export and export.write is not write_nodes:
+        raise InputError(f"{out}: --interval and --above add columns to a CSV")
     site, log = open_log(site_file, readings)
+    if extras.header and site.settings.estimator.method != "coupled":
+        raise InputError('--interval and --above need an sd, which only method = "coupled" gives')
     snapshots = _run(site, log, time)
     with result_file(out, readings, at, *site_inputs(site_file, site)) as file, blas_threads():
         if export:
-            file.write(export.write(site, deque(snapshots, maxlen=1)[0]))
+            (last,) = deque(snapshots, maxlen=1)
+            file.write(write_nodes(site, last, extras) if extras.header else export.write(site, last))
         elif at:
             points = read_points(at, site.settings)
             weights, notices = site.domain.snap(points)
             tell(notices)
-            file.writelines(point_rows(points.ids, weights, snapshots))
+            file.writelines(point_rows(points.ids, weights, snapshots, extras))
 
 
 def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
@@ -57,6 +78,7 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
     import numpy as np
 
     from isobit.cli.shared.progress import progress_bar
+    from isobit.estimator.analysis.learned import UNKNOWN_SCALE, scale_known
     from isobit.estimator.tables import parse_time
     from isobit.estimator.times import iso
     from isobit.estimator.tracking.replay import replay, unused
@@ -81,6 +103,8 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
             yield snapshot
     if snapshot is None:
         raise InputError("no reading can be used" + (f" by --time {until}" if until else ""))
+    if not scale_known(site, snapshot):
+        tell([f"{UNKNOWN_SCALE}; --above {site.sensors.threshold[0]:g} adds it to a CSV"])
     if suspect.any():
         names = listed([shown(site.sensors.ids[row]) for row in np.flatnonzero(suspect)], most=30)
         tell([f"suspect for some of the time, and then left out: {names}"])

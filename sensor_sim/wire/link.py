@@ -100,7 +100,7 @@ async def connect(site: Site, url: str, processes: int) -> AsyncIterator[Link]:
 
 async def _describe(remote: Remote, site: Site) -> dict[str, Any]:
     try:
-        about = await _retry(lambda: remote.request(""), timeout=_FIRST_CONTACT_SECONDS)
+        about = await _retry(lambda: remote.request(""), give_up_after=_FIRST_CONTACT_SECONDS)
     except Away as cause:
         raise InputError(f"no answer from {remote.url} ({cause}): is `isobit serve` running?") from None
     if not isinstance(about, dict) or "clock" not in about:
@@ -110,8 +110,8 @@ async def _describe(remote: Remote, site: Site) -> dict[str, Any]:
     return about
 
 
-async def _retry(call: Callable[[], Awaitable[Any]], timeout: float = np.inf) -> Any:
-    deadline, pause = time.monotonic() + timeout, 0.05
+async def _retry(call: Callable[[], Awaitable[Any]], give_up_after: float = np.inf) -> Any:
+    deadline, pause = time.monotonic() + give_up_after, 0.05
     while True:
         try:
             return await call()

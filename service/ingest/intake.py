@@ -31,6 +31,12 @@ _GROUP_READINGS = 200_000
 _LOOP_READINGS = 20_000
 """More than this are judged in a thread."""
 _ATTEMPTS = 100
+_OUTCOMES = {
+    Verdict.ACCEPTED: "accepted",
+    Verdict.TOO_LATE: "too_late",
+    Verdict.AHEAD_OF_CLOCK: "too_early",
+    Verdict.AHEAD_OF_DATA: "too_early",
+}
 log = logging.getLogger(__name__)
 
 
@@ -66,7 +72,8 @@ class Intake:
         late = np.flatnonzero(verdicts == Verdict.TOO_LATE)
         if len(late):
             verdicts[late[await were_used(self._site, self._store, readings[late])]] = Verdict.ACCEPTED
-        self._metrics.judged(verdicts)
+        for verdict, count in enumerate(np.bincount(verdicts).tolist()):
+            self._metrics.count(_OUTCOMES.get(Verdict(verdict), "invalid"), count)
         return verdicts
 
     async def run(self) -> NoReturn:

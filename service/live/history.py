@@ -84,6 +84,7 @@ class Revision:
             next_threshold=by_sensor(old.next_threshold, table.threshold),
             last_seen=by_sensor(old.last_seen, np.nan),
             status=by_sensor(old.status, STATUSES.index("silent")),
+            disagrees=None if old.disagrees is None else by_sensor(old.disagrees, False),
             outlook=None,
         )
         return Publication(snapshot, publication.revision, by_node(publication.truth))

@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from isobit.estimator.arrays import Ints
-from isobit.estimator.errors import InputError
 from isobit.estimator.site.site import Site
 from isobit.service.errors import Unavailable
 from isobit.service.ingest.admission import REASONS, grace
@@ -50,10 +49,11 @@ class LiveSite:
         self.owned = False
         self.mismatch: str | None = None
         """Set while other workers run a different version of this site."""
+        self.bridge: Callable[[], Awaitable[None]] | None = None
+        """Runs the MQTT bridge, for as long as this worker leads the site."""
         self._turn = turn
         self._quiet_until = 0.0
         self._closed_at_start = NEVER
-        self._bridge = _bridge(self) if site.settings.mqtt else None
 
     async def open(self) -> None:
         self.intake.closed = self._closed_at_start = await self.store.closed()
@@ -104,8 +104,8 @@ class LiveSite:
                 tasks.create_task(Runner(*parts, self._turn, self.options.retain, self.truth).run())
                 if self.options.clock == "wall":
                     tasks.create_task(self._keep_time())
-                if self._bridge:
-                    tasks.create_task(self._keep_bridge(self._bridge))
+                if self.bridge:
+                    tasks.create_task(self._keep_bridge(self.bridge))
         except* Deposed:
             log.info("%s: another worker has taken over", self.site.name)
         finally:
@@ -138,11 +138,3 @@ class LiveSite:
             except Exception:
                 log.exception("%s: the MQTT bridge failed", self.site.name)
             await asyncio.sleep(5)
-
-
-def _bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
-    try:
-        from isobit.service.bridges.mqtt import Bridge
-    except ImportError:
-        raise InputError(f"{live.site.name}: [mqtt] needs isobit's mqtt extra, which is aiomqtt") from None
-    return Bridge(live).run

@@ -49,6 +49,8 @@ class FieldEstimate(BaseModel):
     time: str
     mean: list[float]
     sd: list[float] | None
+    low: list[float] = []
+    high: list[float] = []
 
 
 class PointEstimate(BaseModel):
@@ -56,6 +58,8 @@ class PointEstimate(BaseModel):
     time: str
     mean: float
     sd: float | None
+    low: float | None = None
+    high: float | None = None
 
 
 class Exceedance(BaseModel):
@@ -63,6 +67,25 @@ class Exceedance(BaseModel):
     time: str
     level: float
     probability: list[float] | float
+
+
+class Parameter(BaseModel):
+    """`low` and `high` are the ends of a 90% interval. A parameter that is not learned has none."""
+
+    model_config = ConfigDict(extra="allow")
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="allow")
+    time: Time | None
+    scale_known: bool
+    shared_threshold: float | None
+    scales: dict[str, Parameter]
+    physics: dict[str, Parameter]
+    covariates: dict[str, Parameter]
 
 
 class Source(BaseModel):
@@ -91,6 +114,7 @@ class Sensor(BaseModel):
     value: Literal[0, 1] | None
     last_seen: Time | None
     status: Status
+    disagrees: bool
     inverted: bool
     next_threshold: float
 
@@ -100,6 +124,8 @@ class Series(BaseModel):
     time: list[str]
     mean: list[float]
     sd: list[float | None]
+    low: list[float | None] = []
+    high: list[float | None] = []
     value: list[int | None] = []
     threshold: list[float | None] = []
     status: list[Status] = []

@@ -61,6 +61,7 @@ def compact(site: Site, publication: Publication) -> bytes:
         "threshold": snapshot.threshold,
         "next_threshold": snapshot.next_threshold,
         "age": snapshot.time - snapshot.last_seen,
+        "disagrees": snapshot.disagrees,
     }
     arrays = {name: values for name, values in candidates.items() if values is not None}
     header = {
@@ -93,6 +94,7 @@ def sensors(site: Site, snapshot: Snapshot | None) -> bytes:
         "value": [None] * count,
         "last_seen": [None] * count,
         "status": ["silent"] * count,
+        "disagrees": [False] * count,
         "inverted": table.inverted.tolist(),
         "next_threshold": table.threshold.tolist(),
     }
@@ -102,6 +104,8 @@ def sensors(site: Site, snapshot: Snapshot | None) -> bytes:
         columns["last_seen"] = [None if isnan(time) else iso(time) for time in snapshot.last_seen.tolist()]
         columns["status"] = [STATUSES[status] for status in snapshot.status]
         columns["next_threshold"] = snapshot.next_threshold.tolist()
+        if snapshot.disagrees is not None:
+            columns["disagrees"] = snapshot.disagrees.tolist()
     return to_json([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
 
 

@@ -141,10 +141,15 @@ def test_files_and_the_openapi_page(local_room):
         "/sensors": list[models.Sensor],
         "/series?sensor=s0": models.Series,
         "/exceedance?level=1": models.Exceedance,
+        "/field?interval=0.9": models.FieldEstimate,
+        "/point?x=1&y=1&interval=0.9": models.PointEstimate,
+        "/series?sensor=s0&interval=0.9": models.Series,
+        "/model": models.Model,
     }
     for route, shape in shapes.items():
         body, adapter = api.get(route).content, TypeAdapter(shape)
-        assert adapter.dump_python(adapter.validate_json(body), mode="json") == json.loads(body)
+        parsed = adapter.validate_json(body)
+        assert adapter.dump_python(parsed, mode="json", exclude_unset=True) == json.loads(body)
     operation = get(root, "/openapi.json")["paths"]["/v1/sites/{site}/readings"]["post"]
     for media_type, content in operation["requestBody"]["content"].items():
         example = content["example"] if media_type == "text/csv" else json.dumps(content["example"])

@@ -1,18 +1,21 @@
 """The estimate at one step: the latest, a past one, or a forecast."""
 
 from importlib.util import find_spec
-from typing import Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, Response
+import numpy as np
+from fastapi import APIRouter, Query, Response
 from pydantic import FiniteFloat
+from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 
-from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats
-from isobit.estimator.errors import InputError
 from isobit.estimator.exports import FORMATS
 from isobit.estimator.times import iso
+from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.estimator.wording import shown
 from isobit.service.errors import NotFound
 from isobit.service.web import models, wire
@@ -21,15 +24,22 @@ from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["estimate"])
 EXPORTS = [suffix for suffix in FORMATS if suffix != ".png" or find_spec("matplotlib")]
+Interval = Annotated[
+    float | None, Query(gt=0, lt=1, description="Adds low and high: the central interval with this chance.")
+]
 
 
 @router.get("/field", response_model=models.FieldEstimate)
-async def field(live: Live, when: When, format: Literal["json", "compact"] = "json") -> Response:
+async def field(
+    live: Live, when: When, format: Literal["json", "compact"] = "json", interval: Interval = None
+) -> Response:
     """The mean and sd by mesh node. The websocket /stream sends the same at each step."""
     if format == "compact":
         frame = wire.compact(live.site, await when.on_present_mesh())
         return Response(frame, media_type="application/octet-stream")
     publication, _ = await when.as_published()
+    if interval is not None:
+        return Json(_summary(publication.snapshot, None, interval))
     return Json(wire.field(live.site, publication))
 
 
@@ -48,23 +58,31 @@ def attachment(name: str) -> dict[str, str]:
     return {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
 
 
-@router.get("/point")
-async def point(live: Live, place: Place, when: When) -> models.PointEstimate:
+@router.get("/point", response_model=models.PointEstimate)
+async def point(live: Live, place: Place, when: When, interval: Interval = None) -> Json:
     """The mean and sd at one point."""
     if place is None:
         raise missing_place(live)
-    time, mean, sd = await _values(when, place)
-    return models.PointEstimate(time=time, mean=mean[0], sd=None if sd is None else sd[0])
+    summary = _summary(*await _located(when, place), interval)
+    return Json({key: value[0] if isinstance(value, np.ndarray) else value for key, value in summary.items()})
 
 
 @router.get("/exceedance", response_model=models.Exceedance)
 async def exceedance_probability(live: Live, level: FiniteFloat, place: Place, when: When) -> Json:
     """The chance that the field is above a level: by mesh node, or at one point."""
-    time, mean, sd = await _values(when, place)
-    if sd is None:
-        raise InputError('a probability needs an sd, which only method = "coupled" gives')
-    chances = exceedance(mean, sd, level)
-    return Json({"time": time, "level": level, "probability": chances if place is None else chances[0]})
+    snapshot, weights = await _located(when, place)
+    chances = distribution(snapshot, weights).exceedance(level)
+    return Json(
+        {"time": iso(snapshot.time), "level": level, "probability": chances if place is None else chances[0]}
+    )
+
+
+@router.get("/model", response_model=models.Model)
+async def model(live: Live, past: Past) -> Json:
+    """What has been learned from the readings: scales, physics and covariate effects."""
+    publication = live.broadcast.latest if past.time is None else (await past.as_published())[0]
+    snapshot = publication.snapshot if publication else None
+    return Json({"time": iso(snapshot.time) if snapshot else None, **learned(live.site, snapshot)})
 
 
 @router.get("/source", response_model=models.Source)
@@ -78,10 +96,16 @@ async def unknown_source(live: Live, past: Past) -> Json:
     return Json({"time": iso(snapshot.time), **summary, "map": snapshot.source_probability})
 
 
-async def _values(when: Moment, place: Floats | None) -> tuple[str, Floats, Floats | None]:
+async def _located(when: Moment, place: Floats | None) -> tuple[Snapshot, csr_array | None]:
+    """The snapshot, and the weights that interpolate it at the place."""
     publication, revision = await when.as_published()
-    snapshot = publication.snapshot
-    if place is None:
-        return iso(snapshot.time), snapshot.mean, snapshot.sd
-    weights = await run_in_threadpool(revision.weights, place)
-    return iso(snapshot.time), weights @ snapshot.mean, None if snapshot.sd is None else weights @ snapshot.sd
+    return publication.snapshot, None if place is None else await run_in_threadpool(revision.weights, place)
+
+
+def _summary(snapshot: Snapshot, weights: csr_array | None, interval: float | None) -> dict[str, Any]:
+    columns = {"mean": snapshot.mean, "sd": snapshot.sd}
+    if weights is not None:
+        columns = {name: None if values is None else weights @ values for name, values in columns.items()}
+    if interval is not None:
+        columns["low"], columns["high"] = distribution(snapshot, weights).interval(interval)
+    return {"time": iso(snapshot.time), **columns}

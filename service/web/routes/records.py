@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
+from isobit.estimator.analysis.distribution import distribution
 from isobit.estimator.errors import InputError
 from isobit.estimator.tables import format_log
 from isobit.estimator.times import iso
@@ -17,7 +18,7 @@ from isobit.service import limits
 from isobit.service.errors import NotFound
 from isobit.service.ingest.journal import export
 from isobit.service.web import models, wire
-from isobit.service.web.routes.estimates import attachment
+from isobit.service.web.routes.estimates import Interval, attachment
 from isobit.service.web.routes.parameters import SITE, Live, Place, Span
 from isobit.service.web.wire import Json
 
@@ -27,7 +28,14 @@ _CSV_ROWS = 10_000
 
 
 @router.get("/series", response_model=models.Series)
-async def series(live: Live, place: Place, span: Span, sensor: str | None = None, limit: Limit = 500) -> Json:
+async def series(
+    live: Live,
+    place: Place,
+    span: Span,
+    sensor: str | None = None,
+    limit: Limit = 500,
+    interval: Interval = None,
+) -> Json:
     """A point or a sensor over time, thinned evenly to at most `limit` steps."""
     site = live.site
     if sensor is not None and place is None:
@@ -38,6 +46,7 @@ async def series(live: Live, place: Place, span: Span, sensor: str | None = None
         raise InputError("give either sensor, or {} and {}".format(*wire.axes(site)))
 
     fields = ["mean", "sd", "truth"] if live.truth else ["mean", "sd"]
+    fields += [] if interval is None else ["low", "high"]
     readings = [] if sensor is None else ["value", "threshold", "status"]
     columns: dict[str, list[Any]] = {name: [] for name in ["time", *fields, *readings]}
     weights: dict[str, csr_array] = {}
@@ -48,6 +57,9 @@ async def series(live: Live, place: Place, span: Span, sensor: str | None = None
         cells: dict[str, Any] = {"time": iso(snapshot.time), "status": "silent"}
         for name, values in ("mean", snapshot.mean), ("sd", snapshot.sd), ("truth", publication.truth):
             cells[name] = None if values is None else (weights[publication.revision] @ values)[0]
+        if interval is not None and snapshot.sd is not None:
+            low, high = distribution(snapshot, weights[publication.revision]).interval(interval)
+            cells["low"], cells["high"] = low[0], high[0]
         if sensor in revision.rows:
             row = revision.rows[sensor]
             cells["value"], cells["threshold"] = wire.bit(snapshot.value[row]), snapshot.threshold[row]

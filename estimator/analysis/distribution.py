@@ -1,0 +1,47 @@
+"""The distribution of the true value at nodes or points. Every interval and exceedance comes from here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
+
+from isobit.estimator.arrays import Floats
+from isobit.estimator.errors import InputError
+from isobit.estimator.tracking.snapshot import Snapshot
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Distribution:
+    """One marginal distribution for each place."""
+
+    mean: Floats
+    sd: Floats
+
+    def quantile(self, share: float) -> Floats:
+        """The value that the truth is below with this chance."""
+        return np.asarray(self.mean + ndtri(share) * self.sd)
+
+    def exceedance(self, level: float | Floats) -> Floats:
+        """The chance that the truth is above a level: one for all places, or one for each."""
+        certain = np.where(self.mean > level, np.inf, -np.inf)
+        return np.asarray(ndtr(np.divide(self.mean - level, self.sd, out=certain, where=self.sd > 0)))
+
+    def interval(self, share: float) -> tuple[Floats, Floats]:
+        """The ends of the central interval that holds the truth with this chance."""
+        if not 0 < share < 1:
+            raise InputError(f"an interval is a share between 0 and 1, such as 0.9, not {share:g}")
+        return self.quantile((1 - share) / 2), self.quantile((1 + share) / 2)
+
+
+def distribution(snapshot: Snapshot, weights: csr_array | None = None) -> Distribution:
+    """By mesh node, or at the points that `weights` (points, nodes) interpolates.
+
+    Raises:
+        InputError: if the snapshot's method gives no uncertainty.
+    """
+    if snapshot.sd is None:
+        raise InputError('a probability or an interval needs an sd, which only method = "coupled" gives')
+    if weights is None:
+        return Distribution(snapshot.mean, snapshot.sd)
+    return Distribution(weights @ snapshot.mean, weights @ snapshot.sd)
