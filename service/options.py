@@ -14,6 +14,16 @@ def _token(variable: str) -> str | None:
 
 
 @dataclass(frozen=True)
+class NatsLogin:
+    """Files for logging in to NATS. A user and password go in its URL instead."""
+
+    credentials: Path | None = None
+    ca: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+
+
+@dataclass(frozen=True)
 class Options:
     host: str = "127.0.0.1"
     port: int = 8000
@@ -25,6 +35,7 @@ class Options:
     allow_open: bool = False
     write_token: str | None = field(default_factory=lambda: _token("ISOBIT_TOKEN"), repr=False)
     read_token: str | None = field(default_factory=lambda: _token("ISOBIT_READ_TOKEN"), repr=False)
+    nats_login: NatsLogin = field(default_factory=NatsLogin, kw_only=True)
 
     @property
     def local_only(self) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sysconfig
@@ -18,7 +19,7 @@ NATS_SERVER = shutil.which(
 
 
 class Node:
-    def __init__(self, folder, route=None, routes=()):
+    def __init__(self, folder, route=None, routes=(), settings=""):
         self.port, self.process = free_port(), None
         self._monitor = f"127.0.0.1:{free_port()}"
         self.url = f"nats://127.0.0.1:{self.port}"
@@ -28,6 +29,7 @@ class Node:
             f'listen: "127.0.0.1:{self.port}"',
             f'http: "{self._monitor}"',
             f'jetstream {{ store_dir: "{folder.as_posix()}", sync_interval: always }}',
+            settings,
         ]
         if route:
             peers = ", ".join(f'"nats://127.0.0.1:{port}"' for port in routes)
@@ -45,6 +47,20 @@ class Node:
         if self.process:
             self.process.kill()
             self.process.wait()
+
+    def pause(self):
+        """Go silent with every connection left open, as a machine that has lost power or its network does."""
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def reconfigure(self, old, new):
+        self._config.write_text(self._config.read_text().replace(old, new))
+        self.process.send_signal(signal.SIGHUP)
+
+    def clients(self):
+        return httpx.get(f"http://{self._monitor}/connz", trust_env=False).json()["num_connections"]
 
     def leads(self, prefix):
         """Whether this node leads a stream whose name starts so."""
@@ -64,9 +80,9 @@ class Node:
 
 
 @contextmanager
-def nats_nodes(folder, count=1):
+def nats_nodes(folder, count=1, settings=""):
     routes = [free_port() if count > 1 else None for _ in range(count)]
-    nodes = [Node(Path(folder, f"node{n}"), route, routes) for n, route in enumerate(routes)]
+    nodes = [Node(Path(folder, f"node{n}"), route, routes, settings) for n, route in enumerate(routes)]
     try:
         for node in nodes:
             node.start()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from isobit.cli.shared import nats as login
 from isobit.estimator.errors import InputError
 
 
@@ -28,12 +29,16 @@ def serve(
         typer.Option(metavar="DURATION", help="Drop readings and history older than this, e.g. 90d."),
     ] = None,
     allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve a network with no token.")] = False,
+    nats_creds: login.Credentials = None,
+    nats_ca: login.Authority = None,
+    nats_cert: login.Certificate = None,
+    nats_key: login.Key = None,
 ) -> None:
     """Take readings, and serve the live estimate and its map."""
     from isobit.estimator.site.site import load_site
     from isobit.estimator.times import parse_duration
     from isobit.service import command
-    from isobit.service.options import Options
+    from isobit.service.options import NatsLogin, Options
 
     try:
         seconds = None if retain is None else parse_duration(retain)
@@ -41,5 +46,14 @@ def serve(
         raise InputError(f"--retain: {error}") from None
     if seconds == 0:
         raise InputError("--retain must be over 0; leave it out to keep everything")
-    options = Options(host, port, "wall" if clock is Clock.WALL else "data", data, nats, seconds, allow_open)
+    options = Options(
+        host,
+        port,
+        "wall" if clock is Clock.WALL else "data",
+        data,
+        nats,
+        seconds,
+        allow_open,
+        nats_login=NatsLogin(nats_creds, nats_ca, nats_cert, nats_key),
+    )
     command.serve([load_site(path) for path in sites], options)

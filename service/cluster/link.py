@@ -4,15 +4,17 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import nats.errors
-from nats.aio.client import Client
 from nats.js.errors import APIError, NotFoundError
 
 from isobit.estimator.errors import InputError
+from isobit.service.cluster.client import Client
+from isobit.service.cluster.login import connect_options
 from isobit.service.errors import Unavailable
+from isobit.service.options import NatsLogin
 from isobit.service.retry import START_SECONDS, retry
 from isobit.service.store.base import Conflict
 
@@ -33,6 +35,11 @@ async def _cancellable(request: Awaitable[T]) -> T:
     finally:
         if task.cancelling() > before:
             raise asyncio.CancelledError
+
+
+class Stored(NamedTuple):
+    sequence: int
+    data: bytes
 
 
 class Link:
@@ -56,6 +63,15 @@ class Link:
             cause = getattr(error, "description", None) or str(error) or "timeout"
             raise Unavailable(f"NATS JetStream is not serving ({cause})") from None
 
+    async def message(self, stream: str, subject: str, since: int | None = None) -> Stored | None:
+        """A subject's last message, or its first from a sequence number on. The stream's leader answers."""
+        try:
+            raw = await self.call(lambda: self.js.get_msg(stream, since, subject, next=since is not None))
+        except NotFoundError:
+            return None
+        assert raw.seq
+        return Stored(raw.seq, raw.data or b"")
+
     async def ensure(self, find: Callable[[], Awaitable[T]], create: Callable[[int], Awaitable[T]]) -> T:
         """Find a stream or bucket at start-up, or create it: with three replicas, if this is a cluster."""
 
@@ -76,7 +92,7 @@ class Link:
 
 
 @asynccontextmanager
-async def connect(urls: str) -> AsyncIterator[Link]:
+async def connect(urls: str, login: NatsLogin | None = None) -> AsyncIterator[Link]:
     servers = [url if "://" in url else f"nats://{url}" for url in map(str.strip, urls.split(","))]
     try:
         # A URL may hold a password, so only its address is ever shown.
@@ -106,8 +122,13 @@ async def connect(urls: str) -> AsyncIterator[Link]:
                 reconnected_cb=rejoice,
                 max_reconnect_attempts=-1,
                 reconnect_time_wait=1,
-                ping_interval=2,
+                ping_interval=1,
+                max_outstanding_pings=3,
+                # With a bound here, the pings would queue behind writes that a silent node never takes.
+                flusher_queue_size=0,
+                flush_timeout=REQUEST_SECONDS,
                 no_echo=True,
+                **connect_options(login or NatsLogin()),
             )
     except (nats.errors.Error, OSError) as error:
         raise InputError(f"{where}: cannot connect: {str(error) or last_error}") from None

@@ -13,6 +13,7 @@ from isobit.service.cluster.store import NatsSite, NatsStore
 from isobit.service.cluster.worker import Leases
 from isobit.service.errors import Unavailable
 from isobit.service.live.progress import CHECKPOINT
+from isobit.service.options import NatsLogin
 from isobit.service.store.base import NEVER, SiteStore
 from isobit.service.store.packing import pack, unpack
 from isobit.service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
@@ -20,12 +21,14 @@ from isobit.service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
 _MARK, _BEGUN, _DONE = "migration", b"begun", b"done"
 
 
-async def migrate(folder: Path, url: str, progress: Callable[[int, int], None]) -> list[str]:
+async def migrate(
+    folder: Path, url: str, progress: Callable[[int, int], None], login: NatsLogin | None = None
+) -> list[str]:
     """Copy every site, and return their names. The folder is left as it is."""
     if not (folder / LOG_FILE).is_file():
         raise InputError(f"{folder}: not a store: it has no {LOG_FILE}")
     with open_sqlite(folder) as source:
-        async with connect(url) as link:
+        async with connect(url, login) as link:
             try:
                 names = await source.names()
                 served = {

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from math import inf, nextafter
+from time import monotonic
 from typing import Any
 
 from nats.aio.msg import Msg
@@ -18,11 +19,14 @@ from isobit.service.cluster.link import Link
 from isobit.service.cluster.objects import Objects
 from isobit.service.cluster.stream import Message, Stream
 from isobit.service.errors import Unavailable
-from isobit.service.store.base import ANY_TIME, NEVER, Conflict, Deposed, Record
+from isobit.service.retry import START_SECONDS, retry
+from isobit.service.store.base import ANY_TIME, NEVER, VERSION, Conflict, Deposed, Record
 
 _READ_MESSAGES = 64
 _SLOT_COPIES = 3
 """A large slot cycles through this many objects, so that one is not replaced while it is being read."""
+_PRUNE_SECONDS, _PRUNE_LOOKAHEAD = 5.0, 100
+"""A pruning deletes objects for at most this long, and ends once it has met so many that are to be kept."""
 
 
 class NatsStore:
@@ -50,13 +54,15 @@ class NatsSite:
         """The last closed time seen in the log, and the message that closed it."""
         self._claim = 0
         self._slot_writes: dict[str, int] = {}
+        self._noted_copies: set[str] = set()
         self.step_closed, self.published = asyncio.Event(), asyncio.Event()
 
     async def open(self) -> None:
         async def ring(message: Msg) -> None:
             (self.step_closed if message.data == b"closed" else self.published).set()
 
-        await asyncio.gather(self._log.open(), self._results.open())
+        if min(await asyncio.gather(self._log.open(), self._results.open())) < VERSION:
+            await retry(self._upgrade, START_SECONDS)
         await self._link.call(lambda: self._link.client.subscribe(self._bell, cb=ring))
 
     async def closed(self) -> float:
@@ -107,6 +113,7 @@ class NatsSite:
 
     async def claim(self) -> None:
         self._claim = await self._results.put("claim", b"", replaces="claim")
+        self._noted_copies.clear()
         await self._sweep_slots()
 
     async def publish(self, history: Sequence[tuple[float, bytes]], slots: Mapping[str, bytes]) -> None:
@@ -114,9 +121,10 @@ class NatsSite:
             await self._put_result("snapshot", body, time=time)
         for name, body in slots.items():
             count = self._slot_writes.get(name, 0)
-            await self._put_result(
-                f"slot.{name}", body, replaces=f"slot/{name}/{self._claim}/{count % _SLOT_COPIES}"
-            )
+            copy = f"slot/{name}/{self._claim}/{count % _SLOT_COPIES}"
+            if self._results.is_large(body):
+                await self._note_copy(copy)
+            await self._put_result(f"slot.{name}", body, replaces=copy)
             self._slot_writes[name] = count + 1
         await self._ring(b"published")
 
@@ -142,16 +150,31 @@ class NatsSite:
         logged = oldest.time if oldest else NEVER
         kept_from = {"snapshot": before, "readings": logged, "closing": logged}
 
-        def is_dead(name: str) -> bool:
+        kept, deadline = 0, monotonic() + _PRUNE_SECONDS
+        async for name in self._objects.names():
             kind, time, *_ = name.split("/")
-            return kind in kept_from and float(time) < kept_from[kind]
-
-        await self._objects.sweep(is_dead)
+            if kind in kept_from and float(time) < kept_from[kind]:
+                await self._objects.delete(name)
+            else:
+                kept += kind in kept_from
+            if kept > _PRUNE_LOOKAHEAD or monotonic() > deadline:
+                break
 
     async def erase(self) -> None:
         await self._log.purge()
         await self._results.purge("snapshot")
-        await self._objects.sweep(lambda name: not name.startswith("slot/"))
+        async for name in self._objects.names():
+            if not name.startswith("slot/"):
+                await self._objects.delete(name)
+
+    async def _upgrade(self) -> None:
+        """From format 1, whose messages all read as they are. Each step may be repeated after a crash."""
+        for slot in await self._results.kinds("slot"):
+            if (current := await self._results.last(f"slot.{slot}")) and current.is_pointer:
+                for copy in range(_SLOT_COPIES):
+                    await self._note_copy(f"{current.content.decode().rpartition('/')[0]}/{copy}")
+        await self._results.mark_current()
+        await self._log.mark_current()
 
     async def _put_result(self, kind: str, body: bytes, **options: Any) -> None:
         try:
@@ -166,14 +189,20 @@ class NatsSite:
     async def _result(self, message: Message | None) -> bytes | None:
         return await self._results.body(message) if message else None
 
+    async def _note_copy(self, name: str) -> None:
+        """Note a slot's object before it is written, so that the next owner need not list the bucket."""
+        if name not in self._noted_copies:
+            await self._results.put(f"copy.{name}", b"", replaces=name)
+            self._noted_copies.add(name)
+
     async def _sweep_slots(self) -> None:
         """Delete the copies that earlier owners left, apart from those still pointed at."""
-        names = [name for name in await self._objects.names() if name.startswith("slot/")]
-        for name in names:
+        for name in await self._results.kinds("copy"):
             _, slot, claim, _ = name.split("/")
             current = await self._results.last(f"slot.{slot}")
             if int(claim) < self._claim and not (current and current.content == name.encode()):
                 await self._objects.delete(name)
+                await self._results.purge(f"copy.{name}")
 
     async def _ring(self, news: bytes) -> None:
         with suppress(Unavailable):

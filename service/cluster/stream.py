@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from uuid import uuid4
 
-from nats.js.errors import NotFoundError
-
 from isobit.service.cluster.link import Link
 from isobit.service.cluster.objects import Objects
 from isobit.service.store.base import VERSION, Conflict, check_version
 
 _PREFIX = struct.Struct("<ddd?")
+_FORMAT = "isobit_format"
 
 
 class Message(NamedTuple):
@@ -31,16 +30,30 @@ class Stream:
     def __init__(self, link: Link, name: str, objects: Objects) -> None:
         self._link, self._name, self._objects = link, name, objects
 
-    async def open(self) -> None:
+    async def open(self) -> int:
+        """Find or create the stream, and return the version of its format."""
         js = self._link.js
-        config = {"subjects": [self._subject(">")], "metadata": {"isobit_format": str(VERSION)}}
+        config = {"subjects": [self._subject(">")], "metadata": {_FORMAT: str(VERSION)}}
         info = await self._link.ensure(
             lambda: js.stream_info(self._name),
             lambda replicas: js.add_stream(
                 None, name=self._name, num_replicas=replicas, allow_rollup_hdrs=True, **config
             ),
         )
-        check_version(int((info.config.metadata or {}).get("isobit_format", VERSION)), self._link.where)
+        version = int((info.config.metadata or {}).get(_FORMAT, 1))
+        check_version(version, self._link.where)
+        return version
+
+    async def mark_current(self) -> None:
+        """Record the present format, so that an older isobit refuses the stream rather than misread it."""
+        js = self._link.js
+        config = (await self._link.call(lambda: js.stream_info(self._name))).config
+        metadata = (config.metadata or {}) | {_FORMAT: str(VERSION)}
+        await self._link.call(lambda: js.update_stream(config, metadata=metadata))
+
+    def is_large(self, body: bytes) -> bool:
+        # A message is read back in base64, which must fit as well.
+        return len(body) > 0.7 * self._link.client.max_payload
 
     async def put(
         self,
@@ -60,8 +73,7 @@ class Stream:
             headers["Nats-Expected-Last-Subject-Sequence-Subject"] = self._subject(unless_changed[0])
             headers["Nats-Expected-Last-Subject-Sequence"] = str(unless_changed[1])
         name = replaces or f"{kind}/{time!r}/{uuid4().hex}"
-        # A message is read back in base64, which must fit as well.
-        if is_large := len(body) > 0.7 * self._link.client.max_payload:
+        if is_large := self.is_large(body):
             await self._objects.put(name, body)
         payload = _PREFIX.pack(time, *dated, is_large) + (name.encode() if is_large else body)
         try:
@@ -87,6 +99,12 @@ class Stream:
         """The sequence numbers that the stream holds."""
         state = (await self._link.call(lambda: self._link.js.stream_info(self._name))).state
         return range(max(1, state.first_seq), state.last_seq + 1)
+
+    async def kinds(self, prefix: str) -> list[str]:
+        """What follows `prefix.` in each kind of message that the stream holds."""
+        start = self._subject(f"{prefix}.")
+        info = await self._link.call(lambda: self._link.js.stream_info(self._name, f"{start}>"))
+        return [subject.removeprefix(start) for subject in info.state.subjects or ()]
 
     async def purge(self, kind: str = ">", before: int | None = None) -> None:
         await self._link.call(lambda: self._link.js.purge_stream(self._name, before, self._subject(kind)))
@@ -119,16 +137,10 @@ class Stream:
         return [*[None] * start, *inner, *[last] * (len(times) - stop)]
 
     async def _get(self, kind: str, since: int | None) -> Message | None:
-        subject, js = self._subject(kind), self._link.js
-        try:
-            raw = await self._link.call(
-                lambda: js.get_msg(self._name, since, subject, next=since is not None)
-            )
-        except NotFoundError:
+        if not (raw := await self._link.message(self._name, self._subject(kind), since)):
             return None
-        assert raw.data and raw.seq
         time, earliest, latest, is_pointer = _PREFIX.unpack_from(raw.data)
-        return Message(raw.seq, time, (earliest, latest), raw.data[_PREFIX.size :], is_pointer)
+        return Message(raw.sequence, time, (earliest, latest), raw.data[_PREFIX.size :], is_pointer)
 
     def _subject(self, kind: str) -> str:
         return f"{self._name.replace('_', '.', 1)}.{kind}"

@@ -23,10 +23,11 @@ from isobit.service.cluster.store import NatsStore
 from isobit.service.errors import Unavailable
 from isobit.service.live.progress import Progress
 from isobit.service.live.site import LiveSite
+from isobit.service.store.base import VERSION
 
 LEASE_SECONDS, _BEAT_SECONDS = 5.0, 1.0
 _BUCKET = "isobit_workers"
-_MISMATCH = "this worker's site file or --clock differs from that of the other workers"
+_MISMATCH = "this worker's site file, --clock or store format differs from that of the other workers"
 log = logging.getLogger(__name__)
 
 Leased = dict[str, dict[str, str]]
@@ -82,7 +83,7 @@ class Worker:
         self._name = f"{time.time_ns()}-{uuid4().hex[:8]}"
         """Sorts by age."""
         self._versions = {
-            name: f"{live.site.fingerprint} {live.options.clock}" for name, live in sites.items()
+            name: f"{live.site.fingerprint} {live.options.clock} {VERSION}" for name, live in sites.items()
         }
         self._stores = {name: live.store for name, live in sites.items()}
         self._roles: dict[str, tuple[str, asyncio.Task[None]]] = {}

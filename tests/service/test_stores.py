@@ -11,7 +11,7 @@ import pytest
 from isobit.estimator.errors import InputError
 from isobit.service.cluster.link import connect
 from isobit.service.cluster.store import NatsStore
-from isobit.service.store.base import NEVER, Conflict, Deposed, Record
+from isobit.service.store.base import NEVER, VERSION, Conflict, Deposed, Record
 from isobit.service.store.sqlite import open_sqlite
 
 LARGE = 3 << 20
@@ -166,7 +166,7 @@ def test_jetstream_from_a_newer_version_is_refused_without_showing_the_password(
         async with connect(nats.url.replace("//", "//me:secret@")) as link:
             await NatsStore(link).site("room")
             [config] = [info.config for info in await link.js.streams_info() if "_log-" in info.config.name]
-            await link.js.update_stream(config, metadata={"isobit_format": "2"})
+            await link.js.update_stream(config, metadata={"isobit_format": str(VERSION + 1)})
             with pytest.raises(InputError, match="newer isobit") as refusal:
                 await NatsStore(link).site("room")
             assert "secret" not in str(refusal.value)
