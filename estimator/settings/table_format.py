@@ -1,10 +1,35 @@
 """The `[tables]` section: what settles a table that cannot speak for itself."""
 
-from typing import Literal
+import re
+import unicodedata
+from typing import Annotated, Literal, Self
 
-from pydantic import field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from isobit.estimator.settings.section import Section
+
+
+def plain_word(value: object) -> str:
+    """The form in which words and codes are compared: "Open" is "open", and 255.0 is "255"."""
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold().replace("−", "-")
+    return whole[1] if (whole := re.fullmatch(r"\+?(-?\d+)(?:[.,]0{0,20})?", text)) else text
+
+
+def _listed(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _words(given: object) -> list[str]:
+    items = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(item, str | int | float) for item in items):
+        raise ValueError('must be a list of words or numbers, such as ["open", 255]')
+    return list(map(plain_word, items))
+
+
+Codes = Annotated[tuple[str, ...], BeforeValidator(_words)]
+"""The words or numbers that stand for a bit."""
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 
 
 class TableFormat(Section):
@@ -13,6 +38,23 @@ class TableFormat(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    # logs
+    time_column: Name | None = None
+    sensor_column: Name | None = None
+    value_column: Names = ()
+    field: Names = ()
+    ones: Codes = ()
+    zeros: Codes = ()
+    interval_end: Literal["zero", "missing", "ignore"] | None = None
+    bad_rows: Literal["skip"] | None = None
+    stray_times: Literal["keep"] | None = None
+    # sensors and points
+    id_column: Name | None = None
+    x_column: Name | None = None
+    y_column: Name | None = None
+    lon_column: Name | None = None
+    lat_column: Name | None = None
+    threshold_column: Name | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -22,3 +64,9 @@ class TableFormat(Section):
         except LookupError:
             raise ValueError(f'{name!r} is not an encoding: use a name such as "cp1250"') from None
         return name
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        if both := set(self.ones) & set(self.zeros):
+            raise ValueError(f"{min(both)!r} is in both ones and zeros")
+        return self
