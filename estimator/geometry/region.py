@@ -10,8 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.errors import InputError
 from isobit.estimator.geometry import shapes
-from isobit.estimator.geometry.formats.geojson import read_polygons
 from isobit.estimator.geometry.formats.gmsh import read_gmsh
+from isobit.estimator.geometry.formats.polygons import polygons_of, read_outline
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.geometry.projection import Projection
 from isobit.estimator.geometry.snapping import stray_notices
@@ -50,7 +50,9 @@ def read_region(given: DomainSettings, folder: Path, sensors: Points) -> Region:
         shape = mesh.outline
         notices = ["domain.mesh_size is not used with a mesh file"] if given.mesh_size else []
     elif given.outline is not None:
-        polygons, unused = read_polygons(folder / given.outline, sensors.geographic)
+        layer = read_outline(folder / given.outline)
+        features, unused = polygons_of(layer, projection_for(sensors.coordinates[:1], "the sensor table"))
+        polygons = [polygon for feature in features for polygon in feature]
         projection = projection_for(shapely.get_coordinates(polygons), given.outline)
         shape, mended = shapes.from_polygons(polygons, projection, given.outline)
         notices = unused + mended

@@ -64,7 +64,7 @@ def stray_notices(sensors: Points) -> list[str]:
     if len(sensors) < 4:
         return []
     middle = np.median(sensors.coordinates, axis=0)
-    projection = Projection(tuple(middle)) if sensors.geographic else Projection()
+    projection = Projection((middle[0], middle[1])) if sensors.geographic else Projection()
     gaps, if_swapped = (
         np.hypot(*(projection.to_xy(coordinates) - projection.to_xy(middle)).T)
         for coordinates in (sensors.coordinates, sensors.coordinates[:, ::-1])

@@ -113,7 +113,8 @@ def test_projected_outline_needs_its_crs(build):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("<kml/>", "line 1: not GeoJSON"),
+        ("<svg/>", "line 1: not GeoJSON"),
+        ("<kml>", "not readable as KML"),
         ("[1]", "not valid GeoJSON"),
         ('{"type": "Feature"}', "'geometry' is missing"),
         ('{"type": "Topology"}', "'Topology' is not one of its types"),

@@ -1,0 +1,76 @@
+"""Shapefile, GeoPackage and KML, through GDAL."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from isobit.estimator.errors import InputError
+from isobit.estimator.extras import need
+from isobit.estimator.tables.gis.layer import Layer, as_text, parts_of
+from isobit.estimator.wording import listed, shown
+
+
+def read_ogr(path: Path, format: str, chosen: str | None, kind: type[BaseGeometry], role: str) -> Layer:
+    """The layer `chosen`, or else the one that holds this `kind` of geometry, or is named for its `role`."""
+    try:
+        pyogrio = need("pyogrio", "gis", f"{path}: reading {format}")
+    except InputError as error:
+        raise InputError(
+            f"{error}; or convert it: ogr2ogr -t_srs EPSG:4326 out.geojson {path.name}"
+        ) from None
+    if format == "a Shapefile" and not any(path.with_suffix(end).exists() for end in (".shx", ".SHX")):
+        raise InputError(f"{path}: a Shapefile is several files, and {path.stem}.shx is not beside it")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # pyogrio would take a "!" in a path for the start of an archive's member.
+            source = path.read_bytes() if format == "KML" else path.resolve()
+            names = [str(name) for name, geometry in pyogrio.list_layers(source) if geometry]
+            if chosen is not None and chosen not in names:
+                raise InputError(f"{path}: has no layer {shown(chosen)}; it has {_listed(names)}")
+            layers = {name: _read(pyogrio, source, name, path) for name in ([chosen] if chosen else names)}
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
+        raise InputError(
+            f"{path}: not readable as {format}: {str(error).partition('; It might')[0]}"
+        ) from None
+    fitting = [name for name, layer in layers.items() if any(parts_of(g, kind) for g in layer.geometries)]
+    fitting = [name for name in fitting if name.casefold().rstrip("s") == role.rstrip("s")] or fitting
+    if len(fitting) > 1 and "KM" not in format:
+        raise InputError(
+            f'{path}: layers {_listed(fitting)} all fit; name one, as in "{path.name}|layername={fitting[0]}"'
+        )
+    # KML's layers are only the folders that its features are sorted into.
+    return _joined(str(path), [layers[name] for name in fitting or layers])
+
+
+def _read(pyogrio: Any, source: Path | bytes, name: str, path: Path) -> Layer:
+    about, _, shapes, columns = pyogrio.raw.read(source, layer=name, force_2d=True, datetime_as_string=True)
+    geometries = shapely.from_wkb(shapes, on_invalid="fix")
+    for row, (shape, geometry) in enumerate(zip(shapes, geometries, strict=True)):
+        if geometry is None and shape is not None:
+            raise InputError(f"{path}: feature {row + 1} of {shown(name)} has a broken geometry")
+    attributes = {
+        str(heading): list(map(as_text, column))
+        for heading, column in zip(about["fields"], columns, strict=True)
+    }
+    filled = [shapely.GeometryCollection() if geometry is None else geometry for geometry in geometries]
+    return Layer(str(path), filled, attributes, about["crs"])
+
+
+def _joined(name: str, layers: list[Layer]) -> Layer:
+    headings = dict.fromkeys(heading for layer in layers for heading in layer.attributes)
+    attributes = {
+        heading: [
+            cell for layer in layers for cell in layer.attributes.get(heading, [""] * len(layer.geometries))
+        ]
+        for heading in headings
+    }
+    geometries = [geometry for layer in layers for geometry in layer.geometries]
+    return Layer(name, geometries, attributes, layers[0].stated_crs if layers else None)
+
+
+def _listed(names: list[str]) -> str:
+    return listed(list(map(shown, names)), 20)
