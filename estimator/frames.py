@@ -13,22 +13,24 @@ from typing import Any
 import numpy as np
 
 from isobit.estimator.errors import InputError
-from isobit.estimator.readings import Readings
+from isobit.estimator.readings import MISSING, Readings, narrowed, widened
 
 _HEADER = struct.Struct("<2sBBII")
 _MAGIC, _VERSION = b"IB", 1
-_TIMES, _THRESHOLDS, _WIDE = 1, 2, 4
+_TIMES, _THRESHOLDS, _WIDE, _NUMBERS, _POSITIONS = 1, 2, 4, 8, 16
 UNKNOWN = -1
 """The row that `renumber` gives a sensor that is not in the table."""
 
 
 @cache
 def _record(flags: int) -> np.dtype[Any]:
-    fields = [("sensor", "<u4" if flags & _WIDE else "<u2"), ("value", "i1")]
+    fields = [("sensor", "<u4" if flags & _WIDE else "<u2"), ("value", "<f8" if flags & _NUMBERS else "i1")]
     if flags & _TIMES:
         fields.append(("time", "<f8"))
     if flags & _THRESHOLDS:
         fields.append(("threshold", "<f8"))
+    if flags & _POSITIONS:
+        fields.append(("position", "(2,)<f8"))
     return np.dtype(fields)
 
 
@@ -36,15 +38,19 @@ def encode(readings: Readings, ids: Sequence[str]) -> bytes:
     """`readings.sensor` indexes `ids`. A time or threshold of NaN means that there is none."""
     is_used = np.bincount(readings.sensor, minlength=len(ids)) > 0
     used = ids if is_used.all() else [ids[row] for row in np.flatnonzero(is_used).tolist()]
-    names, position = "\0".join(used).encode(), (is_used.cumsum() - 1)[readings.sensor]
+    names, index = "\0".join(used).encode(), (is_used.cumsum() - 1)[readings.sensor]
+    value = narrowed(readings.value)
     flags = (
         _TIMES * (not np.isnan(readings.time).all())
         | _THRESHOLDS * (not np.isnan(readings.threshold).all())
         | _WIDE * (len(used) > 1 << 16)
+        | _NUMBERS * (value.dtype != np.int8)
+        | _POSITIONS * (readings.position is not None)
     )
     records = np.empty(len(readings), _record(flags))
-    for column in records.dtype.names or ():
-        records[column] = position if column == "sensor" else getattr(readings, column)
+    records["sensor"], records["value"] = index, value
+    for column in (records.dtype.names or ())[2:]:
+        records[column] = getattr(readings, column)
     return _HEADER.pack(_MAGIC, _VERSION, flags, len(readings), len(names)) + names + records.tobytes()
 
 
@@ -53,7 +59,7 @@ def decode(frame: bytes) -> tuple[Readings, list[str]]:
     if len(frame) < _HEADER.size or not frame.startswith(_MAGIC):
         raise InputError("not a binary frame of readings: it must start with a 12-byte header, 'IB' first")
     _, version, flags, count, names_size = _HEADER.unpack_from(frame)
-    if version != _VERSION or flags > _TIMES | _THRESHOLDS | _WIDE:
+    if version != _VERSION or flags >= 2 * _POSITIONS:
         raise InputError(f"binary frame: version {version} with flags {flags} is not known")
     start = _HEADER.size + names_size
     size = start + count * _record(flags).itemsize
@@ -68,7 +74,9 @@ def decode(frame: bytes) -> tuple[Readings, list[str]]:
         raise InputError(f"binary frame: a record points past the frame's {len(ids)} sensor ids")
     time = records["time"] if flags & _TIMES else np.nan
     threshold = records["threshold"] if flags & _THRESHOLDS else np.nan
-    return Readings.of(records["sensor"], time, records["value"], threshold), ids
+    value = np.fmax(records["value"], MISSING) if flags & _NUMBERS else widened(records["value"])
+    position = records["position"] if flags & _POSITIONS else None
+    return Readings.of(records["sensor"], time, value, threshold, position), ids
 
 
 def renumber(readings: Readings, ids: Sequence[str], rows: Mapping[str, int]) -> Readings:

@@ -4,7 +4,7 @@ The tracker runs the site's model with no readings, on the full mesh: that is th
 estimates only the field's deviation from it, which has no inputs and is zero on fixed boundaries.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -18,8 +18,9 @@ class Window:
     """The last N + 1 steps, oldest first. While the window still grows, the rows after `newest` are empty."""
 
     bits: Bits
+    """The readings whose interval is open at one end, and every sensor's noise."""
     baseline: Floats
-    """At the sensors."""
+    """At `places`."""
     field: Floats
     """The baseline at the newest step, by node."""
     start: int
@@ -27,6 +28,20 @@ class Window:
     newest: int
     slid: bool
     """Whether row 0 is the previous window's row 1."""
+    low: Floats
+    high: Floats
+    """(steps, sensors): the noisy value lies from `low` to this.
+
+    An open end is infinite, both are where there is no reading, and the two are equal for an analogue one.
+    """
+    places: Floats
+    """(steps, sensors, 2): where each reading was taken, on the mesh."""
+    displaced: bool = False
+    """Whether any of `places` differs from the site's `sensor_xy`."""
+
+    def without(self, dropped: Flags) -> "Window":
+        low, high = np.where(dropped, -np.inf, self.low), np.where(dropped, np.inf, self.high)
+        return replace(self, bits=self.bits.without(dropped), low=low, high=high)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

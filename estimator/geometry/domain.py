@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from shapely.geometry.base import BaseGeometry
 
-from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.boundaries import boundary_lines, find_edges, line_ends
 from isobit.estimator.geometry.mesh import Mesh
@@ -64,6 +64,23 @@ class Domain:
         xy, notices = snapped(points, noun, self.shape, self.projection, self.snap_distance)
         return self.mesh.locate(xy, np.inf)[0], (*points.notices, *notices)
 
+    def place(self, sensors: Points) -> tuple[Floats, list[str]]:
+        """Sensors' positions on the mesh, and notices. InputError for one that is far outside."""
+        xy, notices = snapped(sensors, "sensor", self.shape, self.projection, self.snap_distance)
+        return _onto(self.mesh, xy), notices
+
+    def reaches(self, coordinates: Floats) -> Flags:
+        """Whether each point is inside, or near enough to be moved to the edge."""
+        gaps = nearest_within(self.shape, self.projection.to_xy(coordinates))[1]
+        return gaps <= max(self.snap_distance, self.mesh_size / 500)
+
+    def on_mesh(self, coordinates: Floats) -> Floats:
+        """The nearest point of the mesh to each, in metres. NaN stays NaN."""
+        xy, given = np.full(coordinates.shape, np.nan), ~np.isnan(coordinates[:, 0])
+        if given.any():
+            xy[given] = _onto(self.mesh, self.projection.to_xy(coordinates[given]))
+        return xy
+
     def refined(self, times: int = 1) -> "Domain":
         if times == 0:
             return self
@@ -90,9 +107,16 @@ def build_domain(settings: Settings, folder: Path, sensors: Points) -> Domain:
         size = mesh.size
     edges, partial = find_edges(settings.boundary, lines, mesh, groups)
     weights, _ = mesh.locate(xy, np.inf)
-    xy = np.where(mesh.locate(xy)[1][:, None], xy, weights @ mesh.nodes)
+    xy = _onto(mesh, xy)
     notices = [*sensors.notices, *notices, *moved, *partial, *_unwatched(mesh, weights)]
     return Domain(projection, mesh, shape, size, reach, xy, edges, tuple(notices))
+
+
+def _onto(mesh: Mesh, xy: Floats) -> Floats:
+    outside, xy = ~mesh.locate(xy)[1], xy.copy()
+    if outside.any():
+        xy[outside] = mesh.locate(xy[outside], np.inf)[0] @ mesh.nodes
+    return xy
 
 
 def _unwatched(mesh: Mesh, sensor_weights: csr_array) -> Iterator[str]:

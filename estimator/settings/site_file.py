@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from isobit.estimator.errors import InputError
+from isobit.estimator.kinds import KINDS
 from isobit.estimator.settings.mqtt import Mqtt
 from isobit.estimator.settings.section import Duration, Number, Pair, Positive, Section
 from isobit.estimator.settings.table_format import TableFormat
@@ -84,6 +85,15 @@ class SensorSettings(Section):
     reports: Literal["periodic", "change"] = "periodic"
     expires: Duration | None = None
     inverted: bool = False
+    kind: str = "threshold"
+    hysteresis: Annotated[Number, Field(ge=0)] = 0
+
+    @field_validator("kind")
+    @classmethod
+    def _known_kind(cls, name: str) -> str:
+        if name not in KINDS:
+            raise ValueError(f"must be one of {', '.join(KINDS)}")
+        return name
 
 
 class EstimatorSettings(Section):

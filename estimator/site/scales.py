@@ -33,7 +33,9 @@ class Scales:
 
 def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> Scales:
     given = settings.field
-    low, high = float(sensors.threshold.min()), float(sensors.threshold.max())
+    # With no thresholds, the scale stands at -1 to 1 until the readings give one.
+    thresholds = sensors.all_thresholds if len(sensors.all_thresholds) else np.array([-1.0, 1.0])
+    low, high = float(thresholds.min()), float(thresholds.max())
     spread = given.spread or _spread(low, high, settings)
     correlation_range = given.correlation_range or tuning.CORRELATION_RANGE * _network_extent(domain)
     return Scales(

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,13 +13,14 @@ from scipy.sparse import csr_array
 
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
-from isobit.estimator.geometry.domain import Domain, build_domain
+from isobit.estimator.geometry.domain import Domain
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.settings.site_file import Settings, read_settings
 from isobit.estimator.site.covariates import Covariates, Locations, read_covariates
 from isobit.estimator.site.drivers import Drivers, read_drivers
+from isobit.estimator.site.layout import check_method, first_network, with_sensors
 from isobit.estimator.site.scales import Scales, derive_scales
-from isobit.estimator.tables import Points, SensorTable, read_points, read_sensors
+from isobit.estimator.tables import Points, SensorTable, read_sensors
 from isobit.estimator.times import Steps
 
 Built = TypeVar("Built")
@@ -34,6 +35,10 @@ class Site:
     domain: Domain
     scales: Scales
     drivers: Drivers
+    first_network: SensorTable | None = None
+    """Of a dated table: the rows that shaped the mesh and the scales."""
+    as_written: "Site | None" = None
+    """This site before any live edit of its sensors."""
 
     @cached_property
     def steps(self) -> Steps:
@@ -60,7 +65,13 @@ class Site:
 
     @cached_property
     def covariates(self) -> Covariates:
-        return read_covariates(self.settings, self.folder, self.sensors, self.domain)
+        if self.first_network is None:
+            return read_covariates(self.settings, self.folder, self.sensors, self.domain)
+        first = read_covariates(self.settings, self.folder, self.first_network, self.domain)
+        xy = self.domain.projection.to_xy(self.sensors.coordinates)
+        return replace(
+            first, at_sensors=first.locate(self.sensor_weights, xy, self.sensors.covariates).covariates
+        )
 
     def locate(
         self, coordinates: ArrayLike, names: Sequence[str] | None = None, covariates: Floats | None = None
@@ -81,6 +92,13 @@ class Site:
         return self.mesh.locate(self.domain.sensor_xy, np.inf)[0]
 
     @cached_property
+    def span_xy(self) -> Floats:
+        """The place on the mesh of each row of `sensors.spans`."""
+        return (
+            self.domain.sensor_xy if self.sensors.dated is None else self.domain.place(self.sensors.dated)[0]
+        )
+
+    @cached_property
     def source_weights(self) -> csr_array:
         """(sources, nodes)"""
         places = np.array([source.at for source in self.settings.source]).reshape(-1, 2)
@@ -90,14 +108,15 @@ class Site:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of all that changes the estimate. Rounding keeps it equal across machines."""
+        """A digest of all that changes the estimate, less live edits. It is rounded, to suit any machine."""
+        if self.as_written:
+            return self.as_written.fingerprint
         labels = {"name": True, "mqtt": True, "tables": True, "field": {"quantity", "unit"}}
         # Defaults are left out so that a key added by a later release changes no digest.
         settings = self.settings.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
         digest = hashlib.sha256(settings.encode())
-        apart = ("notices", "covariates")
         for part in (
-            *(getattr(self.sensors, field.name) for field in fields(self.sensors) if field.name not in apart),
+            *self.sensors.identity(),
             *(array for series in self.drivers for array in (series.times, series.values)),
             self.mesh.triangles.astype(np.int64),
             np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),
@@ -150,10 +169,8 @@ def load_site(path: str | Path) -> Site:
 def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = None) -> Site:
     if sensors is None:
         sensors = read_sensors(folder / settings.sensors.file, settings)
-        if settings.covariate:
-            columns = read_points(folder / settings.sensors.file, settings).covariates
-            sensors = replace(sensors, covariates=columns)
-    domain = build_domain(settings, folder, sensors)
+    check_method(settings, sensors)
+    first, domain = first_network(settings, folder, sensors)
     held = [
         edges
         for given, edges in zip(settings.boundary, domain.boundary_edges, strict=True)
@@ -161,10 +178,10 @@ def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = N
     ]
     if held and len(np.unique(np.concatenate(held))) == len(domain.mesh.nodes):
         raise InputError("every node of the mesh has a fixed value: lower [domain] mesh_size")
-    scales = derive_scales(settings, sensors, domain)
+    scales = derive_scales(settings, first, domain)
     sensors = replace(sensors, noise_sd=np.nan_to_num(sensors.noise_sd, nan=scales.noise_sd))
-    site = Site(
-        settings.name or "site", settings, folder, sensors, domain, scales, read_drivers(settings, folder)
-    )
+    name, drivers = settings.name or "site", read_drivers(settings, folder)
+    first_rows = None if sensors.dated is None else first
+    site = Site(name, settings, folder, sensors, with_sensors(domain, sensors), scales, drivers, first_rows)
     site.source_weights, site.covariates  # noqa: B018 - a bad source or covariate is refused now, not at the first step
     return site

@@ -6,7 +6,8 @@ from isobit.estimator.tables.cells.times import parse_time
 from isobit.estimator.tables.log import Log, read_log
 from isobit.estimator.tables.log_writer import format_log
 from isobit.estimator.tables.points import Points, read_points
-from isobit.estimator.tables.sensors import SensorTable, read_sensors
+from isobit.estimator.tables.sensor_file import read_sensors
+from isobit.estimator.tables.sensors import SensorTable
 from isobit.estimator.tables.series import read_series
 
 __all__ = [

@@ -132,7 +132,11 @@ def _doubts(readings: Readings, sensors: SensorTable) -> Iterator[str]:
     if len(readings) > 1 and (readings.value == MISSING).all():
         yield "every value is blank or unavailable"
     ordered = readings[np.lexsort((readings.time, readings.sensor))]
-    clash = (np.diff(ordered.sensor) == 0) & (np.diff(ordered.time) == 0) & (np.diff(ordered.value) != 0)
+    clash = (
+        (np.diff(ordered.sensor) == 0)
+        & (np.diff(ordered.time) == 0)
+        & (ordered.value[1:] != ordered.value[:-1])
+    )
     if clash.any():
         first = ordered[1:][clash]
         yield (

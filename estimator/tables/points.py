@@ -41,8 +41,11 @@ def read_points(path: Path, settings: Settings) -> Points:
     return parse_points(table, settings)[0]
 
 
-def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
-    """Also gives the table without the rows that are no points: units, totals, notes and repeats."""
+def parse_points(table: Table, settings: Settings, repeats: bool = False) -> tuple[Points, Table]:
+    """Also gives the table without the rows that are no points: units, totals, notes and copies.
+
+    With `repeats`, several rows may have one id.
+    """
     has_xy, has_lon_lat = (all(map(table.find, pair)) for pair in (("x", "y"), ("lon", "lat")))
     if not (has_xy or has_lon_lat):
         raise table.lacks("x and y, or lon and lat, columns")
@@ -52,7 +55,7 @@ def parse_points(table: Table, settings: Settings) -> tuple[Points, Table]:
 
     table, skipped = _rows_with_positions(table, axes)
     notices += skipped
-    ids = _ids(table)
+    ids = _ids(table, repeats)
     if table.guessed_encoding and (foreign := next((name for name in ids if not name.isascii()), None)):
         notices.append(f"read as Windows-1252; if {shown(foreign)} looks wrong, set [tables] encoding")
 
@@ -95,18 +98,18 @@ def _covariates(table: Table, settings: Settings) -> Floats | None:
 def required_numbers(table: Table, column: Column, settings: Settings) -> Floats:
     numbers, faults = read_numbers(table, column, settings.tables)
     blank = dict.fromkeys(np.flatnonzero(np.isnan(numbers)).tolist(), f"{column.heading.text} is missing")
-    names = _id_column(table)
+    names = id_column(table)
     table.refuse({row: f"{reason} for {shown(names[row])}" for row, reason in (blank | faults).items()})
     return numbers
 
 
-def _id_column(table: Table) -> Column:
+def id_column(table: Table) -> Column:
     """Here a plain `id` beats `sensor`, which may be the make. In a log, it may number the rows."""
     return next((column for column in table.columns if column.heading.key == "id"), None) or table.need("id")
 
 
 def _rows_with_positions(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
-    names, position = _id_column(table), [table.need(axis) for axis in axes]
+    names, position = id_column(table), [table.need(axis) for axis in axes]
     numbers = [*position, *table.all("threshold")[:1]]
     other = ~np.any([column.where(has_digit) for column in numbers], axis=0)
     other |= names.where(re.compile(r"(?i)(grand )?total:?|sum|average").fullmatch)
@@ -127,14 +130,15 @@ def _rows_with_positions(table: Table, axes: tuple[str, str]) -> tuple[Table, li
     return table.only(keep & ~other), notices
 
 
-def _ids(table: Table) -> tuple[str, ...]:
+def _ids(table: Table, repeats: bool) -> tuple[str, ...]:
+    ids = tuple(map(parse_id, id_column(table).cells()))
     first_row: dict[str, int] = {}
-    for row, name in enumerate(map(parse_id, _id_column(table).cells())):
+    for row, name in enumerate(ids):
         if not 0 < len(name) <= _MAX_ID:
             raise table.error(row, f"the id must have 1 to {_MAX_ID} characters")
-        if first_row.setdefault(name, row) != row:
+        if first_row.setdefault(name, row) != row and not repeats:
             raise table.error(row, f"id {shown(name)} is also in row {table.row_numbers[first_row[name]]}")
-    return tuple(first_row)
+    return ids
 
 
 def _check_range(table: Table, ids: tuple[str, ...], lon_lat: Floats) -> None:

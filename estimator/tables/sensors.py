@@ -1,40 +1,56 @@
 """The sensor table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from pathlib import Path
-from typing import get_args
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isobit.estimator.arrays import Flags, Floats
-from isobit.estimator.readings import MISSING
-from isobit.estimator.settings.site_file import NoiseName, SensorSettings, Settings
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.kinds import KINDS
+from isobit.estimator.kinds.kind import Kind
+from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.settings.site_file import SensorSettings
 from isobit.estimator.tables.cells.bits import parse_bit
 from isobit.estimator.tables.cells.ids import IdMatcher
-from isobit.estimator.tables.cells.numbers import read_numbers
-from isobit.estimator.tables.points import POINT_ROLES, Points, parse_points, required_numbers
-from isobit.estimator.tables.reader.source import Source
-from isobit.estimator.tables.reader.table import Table, read_table
-from isobit.estimator.times import parse_duration
+from isobit.estimator.tables.cells.values import parse_value
+from isobit.estimator.tables.points import Points
 from isobit.estimator.wording import shown
 
-_OPTIONAL = ("noise", "noise_sd", "reports", "expires", "inverted")
-_NOISES: tuple[str, ...] = get_args(NoiseName)
+NOT_IN_SERVICE = -1
+"""The span that `SensorTable.span_at` gives for a time that none of a sensor's rows covers."""
+_WHOLE_TABLE = ("geographic", "notices", "unused", "dated")
+"""Every other field has an entry for each row."""
 
 
 @dataclass(frozen=True, eq=False)
 class SensorTable(Points):
+    """One entry for each id: the earliest of its rows. `at` gives the rows in force at some time."""
+
     threshold: Floats
+    """NaN for a sensor whose readings are not bits."""
     noise: tuple[str, ...]
     noise_sd: Floats
     """NaN where it is to be derived."""
     on_change: Flags
     expires: Floats
-    """Seconds for which a change-only sensor's bit holds; inf for ever."""
+    """Seconds for which a change-only sensor's reading holds; inf for ever."""
     inverted: Flags
+    kind: tuple[str, ...]
+    levels: tuple[tuple[float, ...], ...]
+    """The `thresholds` column."""
+    hysteresis: Floats
+    start: Floats
+    until: Floats
+    """A row applies to the readings dated from `start` to just before this. Either may be infinite."""
+    live: Flags
+    """Rows that were added while the service ran. They shape neither the mesh nor the scales."""
+    dated: "SensorTable | None" = field(default=None, kw_only=True)
+    """Every row, with ids repeated, if any has a date."""
+    unused: tuple[str, ...] = field(default=(), kw_only=True)
+    """The headings of the file's other columns."""
 
     @classmethod
     def of(
@@ -45,18 +61,26 @@ class SensorTable(Points):
         settings: SensorSettings,
         geographic: bool = False,
     ) -> "SensorTable":
-        """Sensors that all follow the `[sensors]` keys."""
+        """Sensors that all follow the `[sensors]` keys. One whose threshold is NaN is analogue."""
         count = len(ids)
+        thresholds = np.full(count, threshold, np.float64)
+        is_bit = ~np.isnan(thresholds)
         return cls(
             tuple(ids),
             np.array(coordinates, np.float64).reshape(count, 2),
             geographic,
-            threshold=np.full(count, threshold, np.float64),
+            threshold=thresholds,
             noise=(settings.noise,) * count,
             noise_sd=np.full(count, settings.noise_sd or np.nan),
             on_change=np.full(count, settings.reports == "change"),
             expires=np.full(count, settings.expires or np.inf),
-            inverted=np.full(count, settings.inverted),
+            inverted=is_bit & settings.inverted,
+            kind=tuple("threshold" if bit else "analogue" for bit in is_bit.tolist()),
+            levels=((),) * count,
+            hysteresis=np.where(is_bit, settings.hysteresis, 0.0),
+            start=np.full(count, -np.inf),
+            until=np.full(count, np.inf),
+            live=np.zeros(count, bool),
         )
 
     @cached_property
@@ -67,53 +91,164 @@ class SensorTable(Points):
     def matcher(self) -> IdMatcher:
         return IdMatcher(self.rows)
 
+    @cached_property
+    def is_bit(self) -> Flags:
+        return np.array([KINDS[name].is_bit for name in self.kind], bool)
 
-def read_sensors(path: Path, settings: Settings) -> SensorTable:
-    """A filled cell in an optional column overrides the `[sensors]` key of that name."""
-    roles = (*POINT_ROLES, "threshold", *_OPTIONAL)
-    table = read_table(Source.load(path), settings.tables, roles, "id,x,y,threshold")
-    points, table = parse_points(table, settings)
-    threshold = required_numbers(table, table.need("threshold"), settings)
-    plain = SensorTable.of(points.ids, points.coordinates, threshold, settings.sensors, points.geographic)
+    @cached_property
+    def thresholds(self) -> Floats:
+        """(sensors, at least 1): each one's thresholds, whatever its kind, then inf."""
+        table = np.full((len(self), max([1, *map(len, self.levels)])), np.inf)
+        table[self.is_bit, 0] = self.threshold[self.is_bit]
+        for row, levels in enumerate(self.levels):
+            table[row, : len(levels)] = levels
+        return table
 
-    def column(role: str, parse: Callable[[str], float], default: ArrayLike) -> Floats:
-        values = np.full(len(plain), np.nan)
-        if found := table.find(role):
-            values, faults = found.parse(lambda text: parse(text) if text else np.nan)
-            table.refuse({row: f"{role}: {reason}" for row, reason in faults.items()})
-        return np.where(np.isnan(values), default, values)
+    @property
+    def all_thresholds(self) -> Floats:
+        """Of every sensor, in one array. It is empty if all are analogue."""
+        return self.thresholds[np.isfinite(self.thresholds)]
 
-    noise = column("noise", partial(_choice, _NOISES), _NOISES.index(settings.sensors.noise))
-    return replace(
-        plain,
-        noise=tuple(_NOISES[int(index)] for index in noise),
-        noise_sd=_noise_sd(table, settings, plain.noise_sd),
-        on_change=column("reports", partial(_choice, ("periodic", "change")), plain.on_change) == 1,
-        expires=column("expires", _expiry, plain.expires),
-        inverted=column("inverted", _flag, plain.inverted) == 1,
-        notices=(*points.notices, *table.misspelt(*_OPTIONAL)),
-    )
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether all send bits, with no hysteresis and no dates."""
+        return self.dated is None and bool(self.is_bit.all()) and not self.hysteresis.any()
 
+    def by_kind(self, rows: Ints) -> Iterator[tuple[Kind, Flags]]:
+        """Each kind in the table, and which of these rows have it."""
+        for name, members in self._members.items():
+            yield KINDS[name], members[rows]
 
-def _noise_sd(table: Table, settings: Settings, default: Floats) -> Floats:
-    if not (column := table.find("noise_sd")):
-        return default
-    values, faults = read_numbers(table, column, settings.tables)
-    table.refuse(faults | dict.fromkeys(np.flatnonzero(values <= 0).tolist(), "noise_sd must be above 0"))
-    return np.where(np.isnan(values), default, values)
+    @property
+    def spans(self) -> "SensorTable":
+        """Every row, dated or not."""
+        return self if self.dated is None else self.dated
 
+    def span_at(self, sensor: Ints, time: Floats | float) -> Ints:
+        """The row of `spans` that applies to each sensor at each time, or NOT_IN_SERVICE."""
+        if self.dated is None:
+            return sensor
+        span = self.nearest_span(sensor, time)
+        return np.where(
+            (self.dated.start[span] <= time) & (time < self.dated.until[span]), span, NOT_IN_SERVICE
+        )
 
-def _choice(names: Sequence[str], text: str) -> int:
-    if text.casefold() not in names:
-        raise ValueError(f"{shown(text)} is not one of {', '.join(names)}")
-    return names.index(text.casefold())
+    def nearest_span(self, sensor: Ints, time: Floats | float) -> Ints:
+        """The last of each sensor's rows to have started, or else its first."""
+        if self.dated is None:
+            return sensor
+        starts, keys, order, firsts = self._index
+        wanted = sensor.astype(np.int64) * (len(starts) + 1) + starts.searchsorted(time, "right")
+        return np.asarray(order[np.maximum(keys.searchsorted(wanted, "right") - 1, firsts[sensor])])
 
+    def at(self, time: float) -> "SensorTable":
+        """The row in force for each id. One that is not in service then has its last row, or its first."""
+        return self if self.dated is None else self.dated.take(self.nearest_span(np.arange(len(self)), time))
 
-def _expiry(text: str) -> float:
-    if (seconds := parse_duration(text[:40].replace(",", "."))) <= 0:
-        raise ValueError("must be above 0")
-    return seconds
+    def in_service(self, time: float) -> Flags:
+        return self.span_at(np.arange(len(self)), time) != NOT_IN_SERVICE
 
+    def accepts(self, readings: Readings) -> Flags:
+        """Whether each value is MISSING, or one that its sensor can send at that time."""
+        value, spans = readings.value, self.spans
+        if self._only_bits:
+            return np.asarray((value == 0) | (value == 1) | (value == MISSING))
+        span = self.nearest_span(readings.sensor, readings.time)
+        fits = np.asarray(value == MISSING)
+        for kind, own in spans.by_kind(span):
+            fits[own] |= kind.accepts(value[own], spans.thresholds[span[own]])
+        return fits
 
-def _flag(text: str) -> float:
-    return np.nan if (bit := parse_bit(text)) == MISSING else bit
+    def parse_value(self, row: int, sent: object, time: float = np.nan) -> float:
+        """A sensor's reading, from a number, a truth value or text. MISSING for a word such as "unavailable".
+
+        With no time, it may fit any of the sensor's rows. ValueError if the sensor cannot send it.
+        """
+        if self._only_bits:
+            return parse_bit(sent)
+        if self.dated is None:
+            return self._parse(row, sent)
+        if not np.isnan(time):
+            return self.dated._parse(int(self.nearest_span(np.array(row), time)), sent)
+        *earlier, last = self._spans_of[row]
+        for span in earlier:
+            try:
+                return self.dated._parse(span, sent)
+            except ValueError:
+                continue
+        return self.dated._parse(last, sent)
+
+    def take(self, rows: Ints) -> "SensorTable":
+        """Some rows, with nothing of their ids' other rows."""
+
+        def taken(column: Any) -> Any:
+            return tuple(column[row] for row in rows.tolist()) if isinstance(column, tuple) else column[rows]
+
+        return replace(self, **{name: taken(column) for name, column in self._columns()}, dated=None)
+
+    def joined(self, other: "SensorTable") -> "SensorTable":
+        """These rows, then the other table's."""
+        columns: dict[str, Any] = {
+            name: mine + theirs if isinstance(mine, tuple) else np.concatenate([mine, theirs])
+            for (name, mine), (_, theirs) in zip(self._columns(), other._columns(), strict=True)
+        }
+        return replace(self, **columns, dated=None)
+
+    def by_id(self) -> "SensorTable":
+        """From a table of spans: one entry for each id, in order of first appearance."""
+        first: dict[str, int] = {}
+        for row, name in enumerate(self.ids):
+            if self.start[row] < self.start[first.setdefault(name, row)]:
+                first[name] = row
+        if (
+            len(first) == len(self)
+            and not np.isfinite([self.start, self.until]).any()
+            and not self.live.any()
+        ):
+            return self
+        return replace(self.take(np.array(list(first.values()))), dated=self)
+
+    def identity(self) -> Iterator[object]:
+        """All that changes the estimate. What a table of plain bits lacks is left out of its identity."""
+        yield from (self.ids, self.coordinates, self.geographic, self.threshold, self.noise, self.noise_sd)
+        yield from (self.on_change, self.expires, self.inverted)
+        if not self.is_plain:
+            yield from (self.kind, self.levels, self.hysteresis, self.start, self.until, self.live)
+        if self.dated is not None:
+            yield from (column for _, column in self.dated._columns())
+
+    def _parse(self, row: int, sent: object) -> float:
+        kind = KINDS[self.kind[row]]
+        if kind.is_bit:
+            return parse_bit(sent)
+        value = parse_value(sent)
+        if value == MISSING or (value is not None and kind.accepts(np.array(value), self.thresholds[row])):
+            return value
+        raise ValueError(f"value {shown(sent)} is not {kind.expects}")
+
+    @cached_property
+    def _index(self) -> tuple[Floats, Ints, Ints, Ints]:
+        """The distinct starts; the spans' sorted keys; that order; and where in it each sensor begins."""
+        spans = self.spans
+        starts, rank = np.unique(spans.start, return_inverse=True)
+        keys = np.array([self.rows[name] for name in spans.ids], np.int64) * (len(starts) + 1) + rank + 1
+        # Of two rows with one start, the empty one comes first and is never found.
+        order = np.lexsort((spans.until, keys))
+        return starts, keys[order], order, keys[order].searchsorted(np.arange(len(self)) * (len(starts) + 1))
+
+    @cached_property
+    def _spans_of(self) -> list[list[int]]:
+        _, _, order, firsts = self._index
+        return [part.tolist() for part in np.split(order, firsts[1:])]
+
+    @cached_property
+    def _only_bits(self) -> bool:
+        return bool(self.spans.is_bit.all())
+
+    @cached_property
+    def _members(self) -> dict[str, Flags]:
+        return {name: np.array(self.kind) == name for name in dict.fromkeys(self.kind)}
+
+    def _columns(self) -> Iterator[tuple[str, Any]]:
+        columns = ((each.name, getattr(self, each.name)) for each in fields(self))
+        return ((name, column) for name, column in columns if name not in _WHOLE_TABLE and column is not None)

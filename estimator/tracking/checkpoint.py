@@ -3,6 +3,7 @@
 import numpy as np
 
 from isobit.estimator.arrays import State, named
+from isobit.estimator.readings import widened
 
 VERSION = 2
 """Version 1 stacked most of its arrays by position. Version 2 gives each a name."""
@@ -21,6 +22,15 @@ _STACKS = {
     ),
 }
 """Version 1's stacked arrays, each with the prefix and the names of its rows."""
+_OPTIONAL = (
+    "pending.position",
+    "recent.x",
+    "recent.y",
+    "recent.latest.x",
+    "recent.latest.y",
+    "baseline.earlier",
+)
+"""Only sensors that move need these."""
 _RENAMED = {
     "filter.weighted": "filter.information",
     "filter.weight": "filter.precision",
@@ -44,6 +54,33 @@ def upgraded(state: State) -> State:
     return state
 
 
+def fitted(state: State, fresh: State, sensors: int, filter_grows: bool) -> State:
+    """A saved state, checked against the arrays of a tracker that has so many sensors.
+
+    Sensors that were added since it was saved start as in `fresh`, unless their part sees to that itself.
+
+    Raises:
+        ValueError: if an array is missing or has the wrong shape.
+    """
+    state, added = dict(state), sensors - np.size(state.get("recent.latest.value", []))
+    for key, value in fresh.items():
+        if key in _OPTIONAL or (key in state and key.startswith("pending.")):
+            continue
+        if added > 0 and filter_grows and key.startswith("filter."):
+            continue
+        saved = state.get(key)
+        if added < 0 or saved is None or saved.ndim != value.ndim:
+            raise ValueError("this state does not fit the site")
+        if saved.shape == value.shape:
+            continue
+        if not added or any(old > new for old, new in zip(saved.shape, value.shape, strict=True)):
+            raise ValueError("this state does not fit the site")
+        if not key.startswith(("recent.", "baseline.")):
+            state[key] = value.copy()
+            state[key][tuple(map(slice, saved.shape))] = saved
+    return state
+
+
 def _from_version_1(old: State) -> State:
     state = {_RENAMED.get(key, key).replace(".pacing.", ".selection."): value for key, value in old.items()}
     try:
@@ -53,6 +90,8 @@ def _from_version_1(old: State) -> State:
             state |= named([prefix + name for name in names.split()], state.pop(key))
         rows = state.pop("recent.rows").swapaxes(0, 1)
         state |= named(["recent.value", "recent.threshold", "recent.time"], rows)
+        for key in ("pending.value", "recent.value", "recent.latest.value"):
+            state[key] = widened(state[key].astype(np.int8))
         if (packed := state.pop("filter.arrival", None)) is not None:
             state["filter.arrival.mean"], state["filter.arrival.covariance"] = packed[0, 1:], packed[1:, 1:]
             state["filter.arrival.unresolved"] = np.array(packed[0, 0])

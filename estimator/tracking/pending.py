@@ -46,14 +46,15 @@ class Pending:
 
     def state(self) -> State:
         self._sort()
-        return {field.name: getattr(self._sorted, field.name) for field in fields(Readings)}
+        columns = {field.name: getattr(self._sorted, field.name) for field in fields(Readings)}
+        return {name: column for name, column in columns.items() if column is not None}
 
     def restore(self, state: State) -> None:
         (self._sorted, self._due), self._added = _NONE, []
         self.add(Readings(**state))
 
     def _compact(self) -> None:
-        """Only a sensor's latest bit in a step counts, so a flood into one long step takes no room."""
+        """Only a sensor's latest reading in a step counts, so a flood into one long step takes no room."""
         self._sort()
         sensor, missing = self._sorted.sensor, self._sorted.value == MISSING
         rank = np.cumsum(np.diff(self._due, prepend=self._due[0]) > 0)

@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 
 from isobit.estimator.arrays import Flags, Floats, Ints, State
+from isobit.estimator.readings import narrowed, widened
 
 STATUSES = ("ok", "silent", "suspect")
 """`Snapshot.status` indexes this."""
@@ -24,10 +25,10 @@ class Snapshot:
     sd: Floats | None
     """By mesh node; None for a method that has none."""
 
-    value: Ints
+    value: Floats
     """By sensor, like the four below: its latest value as sent, or MISSING."""
     threshold: Floats
-    """The threshold of that reading, or else the table's."""
+    """The threshold of that reading, or else the table's. NaN, like `next_threshold`, where it is no bit."""
     last_seen: Floats
     """The time of that reading; NaN if there was none."""
     status: Ints
@@ -49,6 +50,11 @@ class Snapshot:
     model: dict[str, Any] | None = None
     """What has been learned, as JSON. Groups such as "scales" map names to {"value", "low", "high"}."""
 
+    places: Floats | None = None
+    """By sensor, in the user's coordinates: where it is. None if each is at the place of its first row."""
+    in_service: Flags | None = None
+    """By sensor. None if the table has no dates."""
+
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if type(value) is np.ndarray:
@@ -57,6 +63,7 @@ class Snapshot:
     def to_arrays(self) -> State:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values["notices"] = np.array(self.notices, dtype=str)
+        values["value"] = narrowed(self.value)
         if self.model is not None:
             values["model"] = np.frombuffer(
                 orjson.dumps(self.model, option=orjson.OPT_SERIALIZE_NUMPY), np.uint8
@@ -67,7 +74,7 @@ class Snapshot:
     def from_arrays(cls, arrays: State) -> "Snapshot":
         values: dict[str, Any] = {"sd": None, **arrays}
         values.update(step=int(arrays["step"]), time=float(arrays["time"]))
-        values.update(notices=tuple(arrays["notices"].tolist()))
+        values.update(notices=tuple(arrays["notices"].tolist()), value=widened(arrays["value"]))
         if "model" in arrays:
             values["model"] = orjson.loads(arrays["model"].tobytes())
         return cls(**values)

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isobit.estimator.arrays import Flags, Floats, State, nest, unnest
-from isobit.estimator.filters.bits import Bits
+from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from isobit.estimator.filters.coupled.filter import Coupled
 from isobit.estimator.filters.fast import Fast
 from isobit.estimator.filters.filter import Estimate, Filter, Window
@@ -16,9 +15,10 @@ from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.baseline import Baseline
-from isobit.estimator.tracking.checkpoint import VERSION, upgraded
+from isobit.estimator.tracking.checkpoint import VERSION, fitted, upgraded
+from isobit.estimator.tracking.evidence import Evidence
 from isobit.estimator.tracking.pending import Pending
-from isobit.estimator.tracking.recent import Recent
+from isobit.estimator.tracking.recent import Latest, Recent
 from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
 from isobit.estimator.wording import listed, shown
 
@@ -72,12 +72,9 @@ class Tracker:
         state = upgraded(state)
         if str(state.get("fingerprint")) != self.site.fingerprint:
             raise ValueError("this state was saved for another site")
-        fresh = self.state()
-        if any(
-            key not in state or (state[key].shape != value.shape and not key.startswith("pending."))
-            for key, value in fresh.items()
-        ):
-            raise ValueError("this state does not fit the site")
+        state = fitted(
+            state, self.state(), len(self.site.sensors), hasattr(self._filter, "takes_fewer_sensors")
+        )
         self.closed = int(state["closed"]) if state["started"] else None
         self._first, self._heard = int(state["first"]), bool(state["heard"])
         for name, part in self._parts().items():
@@ -98,12 +95,12 @@ class Tracker:
         if self.closed is None:
             self.closed, self._first = due - 1, due
         notices = self._jump_to(due) if due - self.closed > max(LONG_GAP, 3 * self.site.horizon + 3) else []
-        bits, estimate = self._close()
+        evidence, estimate = self._close()
         if estimate.contradicted is not None and estimate.contradicted.any():
             notices.append(self._contradiction(estimate.contradicted))
-        return self._snapshot(bits, estimate, notices)
+        return self._snapshot(evidence, estimate, notices)
 
-    def _close(self) -> tuple[Bits, Estimate]:
+    def _close(self) -> tuple[Evidence, Estimate]:
         assert self.closed is not None
         step, horizon = self.closed + 1, self.site.horizon
         readings, steps = self._pending.take(step)
@@ -112,31 +109,34 @@ class Tracker:
         self._recent.slide()
         if len(steps):
             self._recent.insert(readings, step - steps)
-        bits, since = self._recent.bits(step), step
+        evidence, since = self._recent.evidence(step), step
         if len(steps) and (not self._heard or steps[0] < self._first):
             # The prior describes the step of the earliest reading, whenever the site itself was started.
             self._filter.restore(self._untouched)
             self._first = since = int(steps[0])
             self._heard = True
         for newest in range(since, step + 1):
-            estimate = self._update(window := self._window(bits, newest, step))
+            estimate = self._update(window := self._window(evidence, newest, step))
             if self._leak:
                 self._leak.update(window, estimate.suspect)
         self.closed = step
-        return bits, estimate
+        return evidence, estimate
 
     def _update(self, window: Window) -> Estimate:
         """Bits that clash at one place are left out here. Subtler contradictions are the method's to find."""
-        if not window.bits.bounded or not (clashes := window.bits.clashes(self._place)).any():
+        if not window.bits.bounded:
             return self._filter.update(window)
-        estimate = self._filter.update(replace(window, bits=window.bits.without(clashes)))
+        away = (window.places != self.site.domain.sensor_xy).any(axis=2)
+        if not (clashes := window.bits.without(away).clashes(self._place)).any():
+            return self._filter.update(window)
+        estimate = self._filter.update(window.without(clashes))
         return replace(
             estimate,
             contradicted=clashes if estimate.contradicted is None else clashes | estimate.contradicted,
         )
 
-    def _window(self, bits: Bits, newest: int, last: int) -> Window:
-        """The window that ends with `newest`, from the bits of the one that ends with `last`."""
+    def _window(self, evidence: Evidence, newest: int, last: int) -> Window:
+        """The window that ends with `newest`, from the evidence of the one that ends with `last`."""
         horizon = self.site.horizon
         start = max(self._first, newest - horizon)
         row, slid = newest - start, start > self._first
@@ -145,12 +145,10 @@ class Tracker:
         else:
             self._baseline.advance(newest, row, slid)
         if row < horizon:
-            sign, threshold = (
-                np.roll(part, last - horizon - start, axis=0) for part in (bits.sign, bits.threshold)
-            )
-            sign[row + 1 :] = 0
-            bits = Bits(sign, threshold, bits.noise)
-        return Window(bits, self._baseline.at_sensors, self._baseline.field, start, row, slid)
+            evidence = evidence.part(start + horizon - last, row + 1)
+        bits, low, high, places, displaced = evidence
+        baseline = self._baseline.at(places, start, row) if displaced else self._baseline.at_sensors
+        return Window(bits, baseline, self._baseline.field, start, row, slid, low, high, places, displaced)
 
     def _jump_to(self, due: int) -> list[str]:
         """Cross a gap up to just before `due`, unless held bits make it no gap."""
@@ -176,30 +174,49 @@ class Tracker:
         names = listed([shown(self.site.sensors.ids[row]) for row in np.flatnonzero(bits.any(axis=0))])
         return f"contradictory bits from {names}: no field fits them within their noise bounds"
 
-    def _snapshot(self, bits: Bits, estimate: Estimate, notices: list[str]) -> Snapshot:
+    def _steer(self, mean: Floats, latest: Latest, span: Ints) -> Floats:
+        """The threshold at which each sensor's next bit is an even bet. NaN for one that sends no bits."""
+        level, spans = self._baseline.sensed(mean), self.site.sensors.spans
+        if latest.xy is not None:
+            away = (latest.xy != self.site.domain.sensor_xy).any(axis=1)
+            level[away] = self.site.mesh.locate(latest.xy[away], np.inf)[0] @ mean
+        if self.site.sensors.is_plain:
+            return level
+        # A bit that is on turns at its threshold less the hysteresis.
+        is_on = latest.value == np.where(spans.inverted[span], 0, 1)
+        return np.where(spans.is_bit[span], level + spans.hysteresis[span] * is_on, np.nan)
+
+    def _snapshot(self, evidence: Evidence, estimate: Estimate, notices: list[str]) -> Snapshot:
         assert self.closed is not None
         mean = self._baseline.field + estimate.deviation
         if (minimum := self.site.settings.field.minimum) is not None:
             mean = np.maximum(mean, minimum)
-        value, threshold, time = self._recent.latest
-        silent = bits.sign[-1] == 0
+        now, sensors = self.site.steps.time(self.closed), self.site.sensors
+        latest, heard = self._recent.latest(now), evidence.heard()
+        span = sensors.nearest_span(np.arange(len(sensors)), now)
+        silent = ~heard[-1]
         if np.count_nonzero(silent):
-            silent &= self.site.sensors.on_change | ~bits.sign.any(axis=0)
+            silent &= sensors.spans.on_change[span] | ~heard.any(axis=0)
+        in_service = None if sensors.dated is None else sensors.in_service(now)
+        if in_service is not None:
+            silent |= ~in_service
         status = silent.astype(np.int8)
         if estimate.suspect is not None:
             status[estimate.suspect & ~silent] = STATUSES.index("suspect")
         return Snapshot(
             step=self.closed,
-            time=self.site.steps.time(self.closed),
+            time=now,
             mean=mean,
             sd=estimate.sd,
-            value=value.astype(np.int8),
-            threshold=threshold.copy(),
-            last_seen=np.where(time > -np.inf, time, np.nan),
+            value=latest.value,
+            threshold=latest.threshold,
+            last_seen=np.where(latest.time > -np.inf, latest.time, np.nan),
             status=status,
-            next_threshold=self._baseline.sensed(mean),
+            next_threshold=self._steer(mean, latest, span),
             notices=tuple(notices),
             source_probability=self._leak.probability() if self._leak else None,
             source_rate=self._leak.rate() if self._leak else None,
             outlook=estimate.outlook,
+            places=None if latest.xy is None else self.site.domain.projection.to_coordinates(latest.xy),
+            in_service=in_service,
         )

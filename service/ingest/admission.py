@@ -106,7 +106,7 @@ def _screen(readings: Readings, clock: Clock, now: float) -> tuple[Readings, Int
         _rule(verdicts, undated, Verdict.NO_TIME)
     absurd = (readings.time < TIME_RANGE[0]) | (readings.time > TIME_RANGE[1])
     _rule(verdicts, absurd, Verdict.BAD_TIME)
-    _rule(verdicts, (readings.value < MISSING) | (readings.value > 1), Verdict.BAD_VALUE)
+    _rule(verdicts, ~np.isin(readings.value, (MISSING, 0, 1)), Verdict.BAD_VALUE)
     _rule(verdicts, np.isinf(readings.threshold), Verdict.BAD_THRESHOLD)
     return replace(readings, time=to_microseconds(np.where(undated | absurd, now, readings.time))), verdicts
 

@@ -56,7 +56,7 @@ def compact(site: Site, publication: Publication) -> bytes:
         "sd": snapshot.sd,
         "truth": publication.truth,
         "source": snapshot.source_probability,
-        "value": snapshot.value,
+        "value": np.where(snapshot.value == MISSING, -1, snapshot.value),
         "status": snapshot.status,
         "threshold": snapshot.threshold,
         "next_threshold": snapshot.next_threshold,

@@ -115,7 +115,9 @@ def test_fast_step_1_is_each_sensors_map(family, order):
         first, sign = max(0, k - horizon), np.zeros((horizon + 1, 2))
         sign[: k - first + 1] = np.nan_to_num(2 * bits[first : k + 1] - 1)
         heard = Bits(sign, thresholds + 0 * sign, Noise.of([family] * 2, np.full(2, 0.3)))
-        values = local.update(Window(heard, 0.5 + 0 * sign, None, first, k - first, first > 0), np.arange(2))
+        values = local.update(
+            Window(heard, 0.5 + 0 * sign, None, first, k - first, first > 0, None, None, None), np.arange(2)
+        )
         assert pytest.approx(np.array([own[k] for own in expected]), abs=1e-5) == values[: k - first + 1].T
 
 
@@ -145,7 +147,7 @@ def test_fast_step_2_is_the_least_squares_fit_to_step_1(family):
 def test_the_automatic_pseudo_weight_is_the_inverse_variance_of_step_1(order):
     local = LocalFilters(2, 2, order, Weights(2.0, 1, 1, 1, 5.0, "auto"))
     bits = Bits(np.array([[1.0, 1], [1, -1], [1, 0]]), np.zeros((3, 2)), Noise.of(["normal"] * 2, np.ones(2)))
-    window = Window(bits, np.zeros((3, 2)), None, 0, 2, False)
+    window = Window(bits, np.zeros((3, 2)), None, 0, 2, False, None, None, None)
     _, curvature = bits.derivatives(local.update(window, np.arange(2)))
     unit, taylor = np.eye(order + 1), np.triu(np.ones((order + 1, order + 1)))
     root = window_prior(0 * unit[0], unit / 2, taylor, 0 * unit[0], unit / 5, 3)[1][:: order + 1]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from isobit.estimator import frames
 from isobit.estimator.errors import InputError
-from isobit.estimator.readings import Readings
+from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import load_site
 from isobit.service.ingest.admission import Group, Verdict, admit
 from isobit.service.ingest.entry import Entry
@@ -22,7 +22,9 @@ IDS = ["001", "kitchen/door", "温度", "a,b\nc"]
 numbers = st.floats(allow_infinity=False)
 
 
-@given(st.lists(st.tuples(st.integers(0, 3), numbers, st.integers(-1, 1), numbers)))
+@given(
+    st.lists(st.tuples(st.integers(0, 3), numbers, st.sampled_from([MISSING, 0, 1, 7, -1, 21.5]), numbers))
+)
 def test_a_frame_gives_back_its_readings(rows):
     sent = Readings.of(*zip(*rows, strict=True)) if rows else Readings.join([])
     got, ids = frames.decode(frames.encode(sent, IDS))
@@ -34,7 +36,7 @@ def test_a_frame_gives_back_its_readings(rows):
 def test_the_layout_is_the_documented_one():
     records = struct.pack("<Hbdd", 1, -1, 5.5, 2.0) + struct.pack("<Hbdd", 0, 1, 6.5, 3.0)
     frame = struct.pack("<2sBBII", b"IB", 1, 3, 2, 4) + b"a\0bc" + records
-    assert frames.encode(Readings.of([1, 0], [5.5, 6.5], [-1, 1], [2, 3]), ["a", "bc"]) == frame
+    assert frames.encode(Readings.of([1, 0], [5.5, 6.5], [MISSING, 1], [2, 3]), ["a", "bc"]) == frame
 
 
 def test_more_sensors_than_two_bytes_can_number():
@@ -58,7 +60,7 @@ def test_damaged_frames_are_refused_or_yield_only_sound_entries(tmp_path):
         verdicts, entry = admit(site, "data", Group(batch, [len(batch)], [NEVER]), START - 10, START)
         kept = Entry.from_record(entry.to_record()).readings
         assert len(kept) == (verdicts <= Verdict.TOO_LATE).sum()
-        assert set(kept.value) <= {-1, 0, 1} and (abs(kept.time) < 1e12).all()
+        assert set(kept.value) <= {MISSING, 0, 1} and (abs(kept.time) < 1e12).all()
         assert not np.isinf(kept.threshold).any()
         stored += len(kept)
     assert refused > 300 and stored > 3000

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from isobit.estimator.readings import Readings
+from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import load_site
 from isobit.estimator.tracking.replay import replay
 from isobit.service.ingest.admission import Group, Verdict, admit
@@ -28,7 +28,7 @@ def traffic(seed):
         now += rng.exponential(0.6)
         size = rng.integers(5) if n >= seed % 5 else 0
         offsets = rng.choice([0, -1.5, -3, -9, 2, 5000], size, p=[0.6, 0.15, 0.1, 0.07, 0.05, 0.03])
-        values = rng.choice([0, 1, -1], size, p=[0.45, 0.45, 0.1])
+        values = rng.choice([0, 1, MISSING], size, p=[0.45, 0.45, 0.1])
         readings = Readings.of(rng.integers(6, size=size), at(now + offsets - rng.random(size)), values)
         if batches and rng.random() < 0.15:
             readings = batches[rng.integers(n)][1]

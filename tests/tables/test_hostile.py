@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from isobit.estimator.errors import InputError
+from isobit.estimator.readings import MISSING
 from isobit.estimator.tables import parse_time, read_sensors, read_series
 
 HEADER = b"time,sensor,value\n"
@@ -95,7 +96,7 @@ def test_fuzzed_logs(files, book):
         with suppress(InputError):
             readings = files.upload(content, timezone="Europe/Paris").readings
             assert np.isfinite(readings.time).all() and not np.isinf(readings.threshold).any(), content
-            assert set(readings.value) <= {-1, 0, 1} and set(readings.sensor) <= {0, 1, 2}, content
+            assert set(readings.value) <= {MISSING, 0, 1} and set(readings.sensor) <= {0, 1, 2}, content
             read += len(readings) > 0
     assert read > len(cases) / 4
 

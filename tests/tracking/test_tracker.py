@@ -44,7 +44,7 @@ def test_order_batching_and_repeats_change_nothing(site):
 def test_a_flood_into_few_steps_takes_no_room_and_changes_nothing(site):
     rng, tracker = np.random.default_rng(0), Tracker(site)
     flood = Readings.of(
-        rng.integers(4, size=250_000), rng.uniform(0, 3, 250_000), rng.integers(-1, 2, 250_000)
+        rng.integers(4, size=250_000), rng.uniform(0, 3, 250_000), rng.choice([MISSING, 0, 1], 250_000)
     )
     tracker.add(flood)
     assert len(tracker.state()["pending.time"]) == 3 * 4 * 2

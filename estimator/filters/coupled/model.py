@@ -147,8 +147,8 @@ class ModalModel:
 
     def _long_run_variance(self, spreads: float) -> float:
         """About the baseline. It is wider where `initial` is doubtful, or far from the thresholds."""
-        scales, thresholds = self._site.scales, self._site.sensors.threshold
-        offset = scales.initial - float(thresholds.min() + thresholds.max()) / 2
+        scales, thresholds = self._site.scales, self._site.sensors.all_thresholds
+        offset = scales.initial - float(thresholds.min() + thresholds.max()) / 2 if len(thresholds) else 0.0
         return (
             (spreads * scales.spread) ** 2 + 4 * offset**2 + max(scales.initial_sd**2 - scales.spread**2, 0)
         )

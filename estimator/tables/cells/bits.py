@@ -10,10 +10,10 @@ from isobit.estimator.wording import shown
 _ONE = ("1", "on", "true", "yes", "t", "y", "high", "above", "wahr", "vrai", "verdadero", "vero", "waar")
 _ZERO = ("0", "off", "false", "no", "f", "n", "low", "below", "falsch", "faux", "falso", "onwaar")
 BLANKS = frozenset(("", "unavailable", "unknown", "offline", "none", "null", "nan", "na", "n/a", "#n/a", "-"))
-_BITS = dict.fromkeys(_ONE, 1) | dict.fromkeys(_ZERO, 0) | dict.fromkeys(BLANKS, MISSING)
+_BITS: dict[str, float] = dict.fromkeys(_ONE, 1) | dict.fromkeys(_ZERO, 0) | dict.fromkeys(BLANKS, MISSING)
 
 
-def parse_bit(value: object) -> int:
+def parse_bit(value: object) -> float:
     """0, 1 or MISSING."""
     if isinstance(value, str | int | float | None):
         text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
