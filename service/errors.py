@@ -13,3 +13,7 @@ class TooLarge(InputError):
 
 class Unavailable(Exception):
     """The store or the site is out of service. The same request may work later."""
+
+
+class Damaged(Unavailable):
+    """A file of the store is damaged, so waiting will not help. The message says how to recover."""

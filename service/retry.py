@@ -6,7 +6,7 @@ from math import inf
 from time import monotonic
 from typing import TypeVar
 
-from isobit.service.errors import Unavailable
+from isobit.service.errors import Damaged, Unavailable
 
 T = TypeVar("T")
 START_SECONDS = 20.0
@@ -18,7 +18,7 @@ async def retry(call: Callable[[], Awaitable[T]], seconds: float = inf) -> T:
     while True:
         try:
             return await call()
-        except Unavailable:
-            if monotonic() > deadline:
+        except Unavailable as error:
+            if isinstance(error, Damaged) or monotonic() > deadline:
                 raise
         await asyncio.sleep(0.3)

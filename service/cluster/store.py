@@ -20,7 +20,7 @@ from isobit.service.cluster.objects import Objects
 from isobit.service.cluster.stream import Message, Stream
 from isobit.service.errors import Unavailable
 from isobit.service.retry import START_SECONDS, retry
-from isobit.service.store.base import ANY_TIME, NEVER, VERSION, Conflict, Deposed, Record
+from isobit.service.store.base import ANY_TIME, NEVER, VERSION, Conflict, Deposed, Record, Rewind, is_surplus
 
 _READ_MESSAGES = 64
 _SLOT_COPIES = 3
@@ -73,6 +73,9 @@ class NatsSite:
     async def append(self, record: Record, closed: float) -> int:
         if closed != self._closing[0] and closed != await self.closed():
             raise Conflict
+        if record.closed < closed:
+            # Noted first, so that no rewind goes unnoted. `rewinds` checks that it then took place.
+            await self._results.put("rewind", b"%d" % self._closing[1], record.closed)
         kind, dated = "readings" if record.closed == closed else "closing", (record.earliest, record.latest)
         position = await self._log.put(kind, record.body, record.closed, dated, ("closing", self._closing[1]))
         if kind == "closing":
@@ -81,8 +84,18 @@ class NatsSite:
             await self._ring(b"closed")
         return position
 
+    async def rewinds(self) -> list[Rewind]:
+        found, sequence = set(), 0
+        while note := await self._results.first("rewind", sequence + 1):
+            sequence = note.sequence
+            closing = await self._log.first("closing", int(note.content) + 1)
+            if closing and closing.time == note.time:
+                found.add(Rewind(closing.sequence, closing.time))
+        return sorted(found)
+
     async def seek(self, closed: float) -> int:
-        [message] = await self._log.search("*", [nextafter(closed, -inf)], distinct=False)
+        since = max((each.position for each in await self.rewinds() if each.closed < closed), default=1)
+        [message] = await self._log.search("*", [nextafter(closed, -inf)], distinct=False, since=since)
         return message.sequence if message else 0
 
     async def read(
@@ -140,6 +153,17 @@ class NatsSite:
             await self._result(each) for each in await self._results.search("snapshot", times, distinct=True)
         ]
 
+    async def discard(self, after: float, until: float, keep_every: float | None = None) -> None:
+        claim = await self._results.last("claim")
+        if not claim or claim.sequence != self._claim:
+            raise Deposed
+        [last_kept] = await self._results.search("snapshot", [after], distinct=True)
+        previous, sequence = (last_kept.time, last_kept.sequence) if last_kept else (NEVER, 0)
+        while (message := await self._results.first("snapshot", sequence + 1)) and message.time <= until:
+            if is_surplus(message.time, previous, keep_every):
+                await self._results.delete(message)
+            previous, sequence = message.time, message.sequence
+
     async def prune(self, before: float, until: int) -> None:
         [last_old] = await self._results.search("snapshot", [before - 1e-4], distinct=True)
         if last_old:
@@ -147,7 +171,7 @@ class NatsSite:
         if until:
             await self._log.purge(before=until + 1)
         oldest = await self._log.first("*")
-        logged = oldest.time if oldest else NEVER
+        logged = min([oldest.time if oldest else NEVER, *(each.closed for each in await self.rewinds())])
         kept_from = {"snapshot": before, "readings": logged, "closing": logged}
 
         kept, deadline = 0, monotonic() + _PRUNE_SECONDS
@@ -163,6 +187,7 @@ class NatsSite:
     async def erase(self) -> None:
         await self._log.purge()
         await self._results.purge("snapshot")
+        await self._results.purge("rewind")
         async for name in self._objects.names():
             if not name.startswith("slot/"):
                 await self._objects.delete(name)

@@ -109,9 +109,16 @@ class Stream:
     async def purge(self, kind: str = ">", before: int | None = None) -> None:
         await self._link.call(lambda: self._link.js.purge_stream(self._name, before, self._subject(kind)))
 
-    async def search(self, kind: str, times: Sequence[float], distinct: bool) -> list[Message | None]:
-        """For each of these rising times, the last message at or before it."""
-        first, last = await asyncio.gather(self.first(kind), self.last(kind))
+    async def delete(self, message: Message) -> None:
+        await self._link.call(lambda: self._link.js.delete_msg(self._name, message.sequence))
+        if message.is_pointer:
+            await self._objects.delete(message.content.decode())
+
+    async def search(
+        self, kind: str, times: Sequence[float], distinct: bool, since: int = 1
+    ) -> list[Message | None]:
+        """For each of these rising times, the last message at or before it, from sequence `since` on."""
+        first, last = await asyncio.gather(self.first(kind, since), self.last(kind))
         if not (first and last):
             return [None] * len(times)
 

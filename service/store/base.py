@@ -27,6 +27,13 @@ class Record(NamedTuple):
     """Given by the store, rising from record to record."""
 
 
+class Rewind(NamedTuple):
+    """A record that reopened steps. No record before it counts as having closed a later step than it does."""
+
+    position: int
+    closed: float
+
+
 class Conflict(Exception):
     """Another writer has closed a step meanwhile."""
 
@@ -47,7 +54,13 @@ class SiteStore(Protocol):
         """The time of the last closed step."""
 
     async def append(self, record: Record, closed: float) -> int:
-        """Add a record durably and return its position, or raise `Conflict` if `closed` is out of date."""
+        """Add a record durably and return its position, or raise `Conflict` if `closed` is out of date.
+
+        A record whose own `closed` is earlier than that is a `Rewind`.
+        """
+
+    async def rewinds(self) -> list[Rewind]:
+        """Those that the log still holds, in order."""
 
     async def seek(self, closed: float) -> int:
         """The position of the last record with an earlier `closed`, or 0."""
@@ -71,6 +84,9 @@ class SiteStore(Protocol):
     async def snapshots(self, times: Sequence[float]) -> list[bytes | None]:
         """For each of these rising times, the last snapshot at or before it."""
 
+    async def discard(self, after: float, until: float, keep_every: float | None = None) -> None:
+        """Drop the snapshots in (after, until], or all but the first in each `keep_every` seconds."""
+
     async def prune(self, before: float, until: int) -> None:
         """Drop the history before a time, and the log up to a position."""
 
@@ -80,6 +96,11 @@ class Store(Protocol):
 
     async def problem(self) -> str | None:
         """Why writes are being refused, if they are."""
+
+
+def is_surplus(time: float, previous: float, keep_every: float | None) -> bool:
+    """Whether `discard` drops a snapshot, given the time of the one before it."""
+    return keep_every is None or time // keep_every == previous // keep_every
 
 
 def check_version(version: int, where: object) -> None:
