@@ -81,7 +81,7 @@ async def _join_cluster(stack: AsyncExitStack, options: Options, open_sites: Ope
     from isobit.service.cluster.store import NatsStore
     from isobit.service.cluster.worker import Leases, Worker
 
-    store = NatsStore(await stack.enter_async_context(connect(options.nats or "")))
+    store = NatsStore(await stack.enter_async_context(connect(options.nats or "", options.nats_login)))
     leases, sites = await Leases.open(store.link), await open_sites(store)
     for name, live in sites.items():
         await retry(partial(check_whole, name, live.store), START_SECONDS)
