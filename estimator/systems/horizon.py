@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
-from isobit.estimator.filters.gaussian.algebra import inverse, sandwich
-from isobit.estimator.filters.gaussian.state_space import information_matrix
+from isobit.estimator.filters import core
+from isobit.estimator.filters.gaussian.state_space import absorb
 from isobit.estimator.filters.newton import PseudoMeasurements
 from isobit.estimator.systems.checks import covariance_of, numbers
 from isobit.estimator.systems.problem import Problem, Trajectory
@@ -55,11 +55,11 @@ class MovingHorizon:
             return states[1], self._fixed
         system, (mean, covariance), oldest = self._problem.system, self._arrival, states[0]
         outputs, transition = system.h_jacobian(oldest), system.f_jacobian(oldest, u)
-        covariance = inverse(inverse(covariance) + information_matrix(outputs, pseudo.precision[0]))
-        expected = system.h(oldest) + outputs @ (mean - oldest)
-        mean = mean + covariance @ ((pseudo.information[0] - pseudo.precision[0] * expected) @ outputs)
-        following = system.f(oldest, u) + transition @ (mean - oldest)
-        return following, sandwich(transition, covariance) + self._problem.process
+        # The system is linearised about the oldest state, so the filter works on the offset from it.
+        information = pseudo.information[0] - pseudo.precision[0] * system.h(oldest)
+        belief = absorb((mean - oldest, covariance), outputs, pseudo.precision[0], information)
+        offset, covariance = core.predict(*belief, np.ascontiguousarray(transition), self._problem.process)
+        return system.f(oldest, u) + offset, (covariance + covariance.T) / 2
 
 
 def full_information(problem: Problem, bits: ArrayLike, inputs: ArrayLike | None = None) -> Trajectory:

@@ -77,7 +77,7 @@ class Problem:
             return float(quadratic / 2 + kept.cost(self._values(states)).sum())
 
         for _ in range(_MOST_LINEARISATIONS):
-            states, optimum, solver = self._solve_linearised(mean, covariance, bits, inputs, guess)
+            states, covariances, optimum = self._solve_linearised(mean, covariance, bits, inputs, guess)
             contradicted = (
                 np.zeros(bits.sign.shape, bool) if optimum.contradicted is None else optimum.contradicted
             )
@@ -92,11 +92,11 @@ class Problem:
             states = guess = guess + length * step
             if length == 0:
                 break
-        return Trajectory(states, np.array(list(solver.covariances()))[::-1], contradicted), optimum.pseudo
+        return Trajectory(states, covariances, contradicted), optimum.pseudo
 
     def _solve_linearised(
         self, mean: Floats, covariance: Floats, bits: Bits, inputs: Sequence[Input], guess: Floats
-    ) -> tuple[Floats, Optimum, StateSpace]:
+    ) -> tuple[Floats, Floats, Optimum]:
         """The unknowns are the corrections to the guess."""
         transitions = [self.system.f_jacobian(x, u) for x, u in zip(guess[:-1], inputs, strict=True)]
         outputs = [self.system.h_jacobian(x) for x in guess]
@@ -104,19 +104,19 @@ class Problem:
         solver, guessed = StateSpace(chain), self._values(guess)
         defects = self._following(guess, inputs) - guess[1:]
 
-        def corrections(pseudo: PseudoMeasurements) -> Floats:
-            solver.weigh(pseudo.precision)
-            pulls = np.einsum("jik,ji->jk", outputs, pseudo.information - pseudo.precision * guessed)
-            return solver.means(mean - guess[0], pulls, defects)
+        def corrections(pseudo: PseudoMeasurements) -> tuple[Floats, Floats]:
+            information = pseudo.information - pseudo.precision * guessed
+            return solver.smoothed(mean - guess[0], pseudo.precision, information, defects)
 
         # Starting near the guess keeps the first point finite, however long or unstable the run.
         anchor = np.abs(bits.sign) / bits.noise.sd**2
         start = PseudoMeasurements(anchor, anchor * guessed)
-        values = guessed + chain.observe(corrections(start))
+        values = guessed + chain.observe(corrections(start)[0])
         optimum = refine(
             bits, solver.solve, Optimum(values, anchor * (guessed - values), start), tolerance=1e-6
         )
-        return guess + corrections(optimum.pseudo), optimum, solver
+        correction, covariances = corrections(optimum.pseudo)
+        return guess + correction, covariances, optimum
 
     def _following(self, states: Floats, inputs: Sequence[Input]) -> Floats:
         following = [self.system.f(x, u) for x, u in zip(states[:-1], inputs, strict=True)]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from isobit.estimator.analysis.exceedance import exceedance
+from isobit.estimator.analysis.distribution import Distribution
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.tracking.tracker import Tracker
 from tests.sites import as_readings, heated_square, rising_bits, square_site
@@ -30,4 +30,4 @@ def test_a_forecast_is_what_the_filter_would_say_with_no_more_readings(site):
 
 
 def test_where_the_sd_is_zero_exceedance_is_certain():
-    assert exceedance(np.array([1.0, 3, 2]), np.array([0.0, 0, 1]), 2).tolist() == [0, 1, 0.5]
+    assert Distribution(np.array([1.0, 3, 2]), np.array([0.0, 0, 1])).exceedance(2).tolist() == [0, 1, 0.5]

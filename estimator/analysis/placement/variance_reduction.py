@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from isobit.estimator import tuning
 from isobit.estimator.analysis.placement.scenarios import Scenarios
 from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.filters import core
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,12 +67,13 @@ def _filter(scenarios: Scenarios, network: Network) -> tuple[list[Floats], list[
     """By stage and scenario: the covariance, and the closed-loop matrix (I − K C) A."""
     cells, cell_of = np.unique(network.cells, return_inverse=True)
     outputs, identity = scenarios.outputs[cells], np.eye(scenarios.outputs.shape[1])
-    covariance = np.zeros(scenarios.noises[0].shape)
+    covariance, no_mean = np.zeros(scenarios.noises[0].shape), np.zeros(len(identity))
     covariances, closed_loops = [], []
     for transition, added, values, motion in zip(
         scenarios.transitions, scenarios.noises, scenarios.values, scenarios.motion, strict=True
     ):
-        covariance = transition @ covariance @ transition.mT + added
+        moves = zip(covariance, np.ascontiguousarray(transition), np.ascontiguousarray(added), strict=True)
+        covariance = np.array([core.predict(no_mean, *move)[1] for move in moves])
         total_variance = (
             _along(outputs, covariance)[:, cell_of] + network.noise + motion[:, network.points] ** 2 / 12
         )
@@ -79,10 +81,10 @@ def _filter(scenarios: Scenarios, network: Network) -> tuple[list[Floats], list[
             values[:, network.points] - network.thresholds, total_variance
         )
         by_cell = np.array([np.bincount(cell_of, row) for row in weights])
-        kept = np.linalg.inv(identity + covariance @ (outputs.T * by_cell[:, None] @ outputs))
-        covariance = kept @ covariance
+        updates = zip(covariance, by_cell, strict=True)
+        covariance = np.array([core.update(no_mean, own, outputs, w, 0 * w)[1] for own, w in updates])
         covariances.append(covariance := (covariance + covariance.mT) / 2)
-        closed_loops.append(kept @ transition)
+        closed_loops.append((identity - covariance @ (outputs.T * by_cell[:, None] @ outputs)) @ transition)
     return covariances, closed_loops
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.filters import core
 from isobit.estimator.filters.bits import Bits
 from isobit.estimator.filters.coupled.model import Belief, ModalModel
 from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
-from isobit.estimator.filters.gaussian.algebra import Diagonal
-from isobit.estimator.filters.newton import PseudoMeasurements
+from isobit.estimator.filters.gaussian.algebra import as_array
 
 _MOST_SENSORS = 128
 _SAVED = ("means", "covariances", "unresolved")
@@ -32,7 +32,6 @@ class FilterBank:
     def __init__(self, model: ModalModel, noise_levels: Sequence[int]) -> None:
         self._model, self._noise_levels = model, noise_levels
         self._factors = np.array([model.noise_levels[noise_level].factors for noise_level in noise_levels])
-        self._fading = self._factors[:, :-1, None] * self._factors[:, None, :-1]
         self._variances = np.array(
             [model.noise_levels[noise_level].variances for noise_level in noise_levels]
         )
@@ -41,16 +40,13 @@ class FilterBank:
         self._unresolved = np.full(len(noise_levels), model.prior.unresolved)
 
     def predict(self, step: int) -> None:
-        if isinstance(self._model.transition(0, step), Diagonal):
-            self._means *= self._factors[:, :-1]
-            self._covariances *= self._fading
-        else:
-            matrices = np.array(
-                [self._model.transition(noise_level, step) for noise_level in self._noise_levels]
+        for k, level in enumerate(self._noise_levels):
+            transition, noise = (
+                as_array(self._model.transition(level, step)),
+                np.diag(self._variances[k, :-1]),
             )
-            moved = matrices @ self._covariances @ matrices.mT
-            self._means, self._covariances = np.vecdot(matrices, self._means[:, None]), (moved + moved.mT) / 2
-        np.einsum("kii->ki", self._covariances)[:] += self._variances[:, :-1]
+            self._means[k], moved = core.predict(self._means[k], self._covariances[k], transition, noise)
+            self._covariances[k] = (moved + moved.T) / 2
         self._unresolved = self._unresolved * self._factors[:, -1] ** 2 + self._variances[:, -1]
 
     def update(self, news: Bits, extra_variance: Floats, hears: Floats | None = None) -> Predictions:
@@ -72,18 +68,14 @@ class FilterBank:
 
         alone, slope, curvature = bits.marginal(expected, variance + detail)
         pseudo = from_derivatives(expected, variance, share * slope, share * curvature)
-        gain, dual = _condition(covariance, expected, pseudo)
-        mean = expected + np.vecdot(covariance, dual[:, None])
-        mean, variance = cavity(
-            mean, np.maximum(variance - np.vecdot(covariance @ gain, covariance), 0), pseudo
-        )
+        at_sensors = map(core.condition, expected, covariance, expected, covariance, covariance, *pseudo)
+        mean, remaining = map(np.array, zip(*at_sensors, strict=True))
+        mean, variance = cavity(mean, np.maximum(remaining.diagonal(axis1=1, axis2=2), 0), pseudo)
 
         given_the_rest, slope, curvature = bits.marginal(mean, variance + detail)
-        gain, dual = _condition(
-            covariance, expected, from_derivatives(mean, variance, share * slope, share * curvature)
-        )
-        self._means += (dual[:, None] @ cross)[:, 0]
-        self._covariances -= cross.mT @ (gain @ cross)
+        pseudo = from_derivatives(mean, variance, share * slope, share * curvature)
+        beliefs = map(core.condition, self._means, self._covariances, expected, cross, covariance, *pseudo)
+        self._means, self._covariances = map(np.array, zip(*beliefs, strict=True))
         return Predictions(sensors, alone, given_the_rest, mean, variance + detail)
 
     def skip(self, step: int, steps: int) -> None:
@@ -102,12 +94,3 @@ class FilterBank:
 
     def restore(self, state: State) -> None:
         self._means, self._covariances, self._unresolved = (state[name].copy() for name in _SAVED)
-
-
-def _condition(covariance: Floats, expected: Floats, pseudo: PseudoMeasurements) -> tuple[Floats, Floats]:
-    """(W⁻¹ + K)⁻¹ and the dual, for each filter."""
-    inverse = np.linalg.inv(np.eye(expected.shape[1]) + pseudo.precision[..., None] * covariance)
-    gain = inverse * pseudo.precision[:, None]
-    return (gain + gain.mT) / 2, np.vecdot(
-        inverse, (pseudo.information - pseudo.precision * expected)[:, None]
-    )

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from isobit.estimator.arrays import Floats
-from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator, sandwich
+from isobit.estimator.filters import core
+from isobit.estimator.filters.gaussian.algebra import Diagonal, Operator, as_array, sandwich
 from isobit.estimator.physics.modes import laplacian_modes
 from isobit.estimator.physics.transport import Transport, Wind
 from isobit.estimator.site.site import Site
@@ -90,7 +91,7 @@ class ModalModel:
                 noise = sandwich(transition, noise) + noise
                 transition = transition @ (transition @ np.eye(len(mean)))
             if steps >> place & 1:
-                mean, covariance = transition @ mean, sandwich(transition, covariance) + noise
+                mean, covariance = core.predict(mean, covariance, as_array(transition), noise)
         return Belief(
             mean, (covariance + covariance.T) / 2, self.unresolved(belief.unresolved, noise_level, steps)
         )

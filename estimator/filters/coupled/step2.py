@@ -14,13 +14,12 @@ from isobit.estimator.arrays import Flags, Floats
 from isobit.estimator.filters.coupled.model import Belief, ModalModel
 from isobit.estimator.filters.gaussian.algebra import (
     Diagonal,
-    inverse,
     noisy_factor,
     sandwich,
     solve_factored,
 )
 from isobit.estimator.filters.gaussian.chain import Chain
-from isobit.estimator.filters.gaussian.state_space import StateSpace, information_matrix
+from isobit.estimator.filters.gaussian.state_space import StateSpace, absorb
 from isobit.estimator.filters.newton import PseudoMeasurements
 
 _BLOCK = 500
@@ -42,12 +41,11 @@ class FieldUpdate:
         self._model, self._length = model, length
         self._in_modes = _is_quicker_in_modes(length, *model.outputs.shape)
         self._lifted = lru_cache(maxsize=4 if model.transport.is_steady else 1)(self._lift)
-        self._information = lru_cache(maxsize=3 * length)(self._inform)
 
     def smoother(self, arrival: Belief, noise_level: int, start: int, newest: int) -> Smoother:
         if self._in_modes:
             chain = self._chain(arrival.covariance, noise_level, start, newest + 1)
-            solver = StateSpace(chain, lambda _, weight: self._information(weight.tobytes()))
+            solver = StateSpace(chain)
             return _InModes(solver, self._model.outputs, arrival.mean)
         return _InMeasurements(
             self._lifted(noise_level, 0 if self._model.transport.is_steady else start), arrival, newest
@@ -55,16 +53,8 @@ class FieldUpdate:
 
     def absorb(self, belief: Belief, weight: Floats, information: Floats) -> Belief:
         """One step's pseudo-measurements, as they leave the window for the arrival cost."""
-        outputs, covariance = self._model.outputs, belief.covariance
-        (rows,) = weight.nonzero()
-        if len(rows) > len(covariance):
-            covariance = inverse(inverse(covariance) + self._information(weight.tobytes()))
-        elif len(rows):
-            cross = outputs[rows] @ covariance
-            gain = _whiten(noisy_factor(cross @ outputs[rows].T, weight[rows]), cross)
-            covariance = covariance - gain.T @ gain
-        pull = (information - weight * (outputs @ belief.mean)) @ outputs
-        return Belief(belief.mean + covariance @ pull, covariance, belief.unresolved)
+        absorbed = absorb((belief.mean, belief.covariance), self._model.outputs, weight, information)
+        return Belief(*absorbed, belief.unresolved)
 
     def _chain(self, arrival: Floats | Diagonal, noise_level: int, start: int, length: int) -> Chain:
         model = self._model
@@ -80,9 +70,6 @@ class FieldUpdate:
             built_up.append(sandwich(transition, built_up[-1]) + chain.process @ identity)
         seen = chain.observe(carried).reshape(-1, chain.states)
         return _Lifted(carried, seen, built_up, *chain.covariances(range(self._length)))
-
-    def _inform(self, weight: bytes) -> Floats:
-        return information_matrix(self._model.outputs, np.frombuffer(weight))
 
 
 def _is_quicker_in_modes(length: int, sensors: int, modes: int) -> bool:
@@ -143,10 +130,8 @@ class _InModes:
 
     def condition(self, pseudo: PseudoMeasurements, variance: Floats, stale: Flags) -> Floats:
         length = self._solver.chain.length
-        self._solver.weigh(pseudo.precision[:length])
-        self._means = self._solver.means(self._start, pseudo.information[:length] @ self._outputs)
-        wanted = range(length - 1, int(stale.argmax()) - 1, -1) if stale.any() else ()
-        for row, covariance in zip(wanted, self._solver.covariances(), strict=False):
+        self._means, self._covariances = self._solver.smoothed(self._start, *pseudo)
+        for row, covariance in enumerate(self._covariances):
             if stale[row]:
                 # A saturated bit keeps its older, larger variance: idle under that, it is idle still.
                 (bits,) = ((pseudo.precision[row] > 0) | (variance[row] == 0)).nonzero()
@@ -158,7 +143,7 @@ class _InModes:
         return mean
 
     def newest(self) -> tuple[Floats, Floats]:
-        return self._means[-1], next(self._solver.covariances())
+        return self._means[-1], self._covariances[-1]
 
     def oldest(self) -> Floats:
         return np.asarray(self._means[0])

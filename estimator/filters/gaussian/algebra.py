@@ -30,6 +30,11 @@ class Diagonal:
         return self
 
 
+def as_array(operator: Operator) -> Floats:
+    """As `core.predict` takes a transition: a matrix, or a diagonal's entries."""
+    return np.ascontiguousarray(operator.entries if isinstance(operator, Diagonal) else operator)
+
+
 def sandwich(outer: Operator, symmetric: Floats) -> Floats:
     """A P Aᵀ"""
     return outer @ (outer @ symmetric).T
@@ -41,11 +46,6 @@ def cholesky(matrix: Floats) -> Floats:
     if failed:
         raise np.linalg.LinAlgError("a covariance is no longer positive definite")
     return np.asarray(factor)
-
-
-def inverse(matrix: Floats) -> Floats:
-    root, _ = lapack.dtrtri(cholesky(matrix.copy()), lower=1, overwrite_c=1)
-    return np.asarray(root.T @ root)
 
 
 def noisy_factor(covariance: Floats, weight: Floats) -> Floats:

@@ -1,8 +1,12 @@
 """All of the field that is not the source's doing: one small Kalman filter for each hypothesis."""
 
+from collections.abc import Iterable
+from itertools import repeat
+
 import numpy as np
 
 from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.filters import core
 from isobit.estimator.filters.bits import Bits
 from isobit.estimator.filters.coupled.model import ModalModel
 from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
@@ -39,9 +43,8 @@ class Backgrounds:
         """Hypothesis i becomes the mixture, in shares[i, j], of each j plus the modes left_behind[i, j]."""
         parts = np.tile(self._means, (len(shares), 1, 1))
         parts[..., :-1] += left_behind[..., : self._modes]
-        self._means = (shares[:, None] @ parts)[:, 0]
-        apart = parts - self._means[:, None]
-        self._covariances = np.tensordot(shares, self._covariances, 1) + apart.mT * shares[:, None] @ apart
+        mixtures = zip(shares, parts, strict=True)
+        self._keep(core.moment_match(own, means, self._covariances) for own, means in mixtures)
 
     def predict(self, motion: Motion, diffusion: Floats, drift: Floats) -> None:
         """`drift` is each hypothesis's process variance, as a share of the spread squared."""
@@ -49,10 +52,9 @@ class Backgrounds:
         transition = _DIFFUSIVITY_MEMORY * np.eye(self._modes + 1)
         transition[kept, kept] = motion.transition[kept, kept]
         transition[kept, -1] = motion.forcing[kept] @ diffusion
-        self._means = self._means @ transition.T
-        moved = transition @ self._covariances @ transition.T
-        self._covariances = (moved + moved.mT) / 2 + drift[:, None, None] * self._pattern
-        self._covariances[:, -1, -1] += (1 - _DIFFUSIVITY_MEMORY**2) * _DIFFUSIVITY_SD**2
+        noises = drift[:, None, None] * self._pattern
+        noises[:, -1, -1] += (1 - _DIFFUSIVITY_MEMORY**2) * _DIFFUSIVITY_SD**2
+        self._keep(map(core.predict, self._means, self._covariances, repeat(transition), noises))
 
     def at(self, sensors: Ints) -> tuple[Floats, Floats]:
         """Mean and variance, by hypothesis and sensor."""
@@ -74,14 +76,13 @@ class Backgrounds:
             pseudo = PseudoMeasurements(
                 *(old + share * (new - old) for old, new in zip(pseudo, fitted, strict=True))
             )
-            information_matrix = outputs.T * pseudo.precision[:, None] @ outputs
-            self._covariances = (
-                np.linalg.inv(np.eye(self._modes + 1) + covariances @ information_matrix) @ covariances
-            )
-            pull = (pseudo.information - pseudo.precision * (means @ outputs.T)) @ outputs
-            self._means = means + (self._covariances @ pull[..., None])[..., 0]
+            self._keep(map(core.update, means, covariances, repeat(outputs), *pseudo))
             if settled:
                 break
+
+    def _keep(self, beliefs: Iterable[tuple[Floats, Floats]]) -> None:
+        self._means, covariances = map(np.array, zip(*beliefs, strict=True))
+        self._covariances = (covariances + covariances.mT) / 2
 
     def state(self) -> State:
         return {"means": self._means.copy(), "covariances": self._covariances.copy()}
