@@ -8,15 +8,17 @@ import numpy as np
 import orjson
 import shapely
 
+from isobit.estimator.alerts.witnesses import sensors_inside
 from isobit.estimator.filters.weights import site_weights
 from isobit.estimator.settings.section import Section
 from isobit.estimator.site.site import Site
-from isobit.estimator.wording import counted, distance
+from isobit.estimator.wording import counted, distance, shown
 
 _COUPLED = ("local_fit", "modes", "detect_faults")
 _STANDARD = ("weights", "arrival_weight", "process_weight")
 _FAST = ("order", "local_arrival_weight", "local_process_weight", "pseudo_weight")
 _UNUSED = {"coupled": _STANDARD + _FAST, "standard": _COUPLED + _FAST, "fast": _COUPLED}
+_LISTS = ("boundary", "source", "covariate", "subscribe", "zone", "alert", "notify")
 _NO_PHYSICS = "no physics is given, so the field is only taken to be smooth"
 
 
@@ -44,6 +46,15 @@ def describe(site: Site) -> str:
     if settings.mqtt:
         blocks.append(block("[mqtt]", settings.mqtt))
         blocks += [block("[[mqtt.subscribe]]", subscription) for subscription in settings.mqtt.subscribe]
+    for zone in settings.zone:
+        blocks.append(block("[[zone]]", zone, _zone_note(site, zone.name)))
+    for rule in settings.alert:
+        blocks.append("\n".join(["[[alert]]", *_keys(rule, {}, rule.unused_keys)]))
+    for receiver in settings.notify:
+        hidden = ["url is not shown, since it may hold a secret"] if receiver.url else []
+        blocks.append(block("[[notify]]", receiver.model_copy(update={"url": None}), *hidden))
+    if settings.map.model_fields_set:
+        blocks.append(block("[map]", settings.map))
     return "\n\n".join(blocks)
 
 
@@ -54,9 +65,9 @@ def _keys(section: Section, derived: dict[str, Any], unused: tuple[str, ...]) ->
         if value is None and key not in unused:
             value, note = derived.get(key), "derived"
             value = float(f"{value:.4g}") if isinstance(value, float) else value
-        nested = isinstance(value, Section) or key in ("boundary", "source", "subscribe")
+        nested = isinstance(value, Section) or (key in _LISTS and isinstance(value, list))
         if value is not None and not nested and (given or key not in unused):
-            line = f"{key} = {_toml(value)}"
+            line = f"{type(section).model_fields[key].alias or key} = {_toml(value)}"
             yield f"{line:<32}  # {note}" if note else line
 
 
@@ -70,6 +81,8 @@ def _domain_notes(site: Site) -> Iterator[str]:
     mesh, given = site.mesh, site.settings.domain
     if not (given.polygon or given.outline or given.mesh):
         yield "derived: the sensors' convex hull, widened by a third of their extent"
+    for zone in site.zones[len(site.settings.zone) :]:
+        yield f"zone {shown(zone.name)} {_zone_note(site, zone.name)}"
     width, height = np.ptp(mesh.nodes, axis=0)
     holes = sum(len(part.interiors) for part in shapely.get_parts(mesh.outline))
     counts = {
@@ -81,6 +94,15 @@ def _domain_notes(site: Site) -> Iterator[str]:
     yield f"{distance(width)} by {distance(height)}: " + ", ".join(
         counted(n, noun) for noun, n in counts.items()
     )
+
+
+def _zone_note(site: Site, name: str) -> str:
+    return f"holds {counted(site.shared(_sensors_by_zone)[name], 'sensor')}"
+
+
+def _sensors_by_zone(site: Site) -> dict[str | None, int]:
+    inside = sensors_inside(site, site.domain.sensor_xy, np.arange(len(site.sensors)))
+    return {name: len(rows) for name, rows in inside.items()}
 
 
 def _sensor_notes(site: Site) -> Iterator[str]:

@@ -80,7 +80,7 @@ class Mesh:
         rows = np.flatnonzero(np.abs(xy).max(axis=1) < 1e100)
         points = points_at(xy[rows])
         found, cells = self._cells_near(points, tolerance)
-        links = shapely.shortest_line(self._tree.geometries[cells], points[found])
+        links = shapely.shortest_line(self.tree.geometries[cells], points[found])
         a, b, c = self.nodes[self.triangles[cells].T] - shapely.get_coordinates(links)[::2]
         shares = np.column_stack([cross(b, c), cross(c, a), cross(a, b)]).clip(min=0)
         shares /= shares.sum(axis=1, keepdims=True)
@@ -110,11 +110,11 @@ class Mesh:
     def _cells_near(self, points: Geometries, tolerance: float) -> tuple[Ints, Ints]:
         """The points that have a triangle within the tolerance, and the nearest for each."""
         # Searching for the nearest is ten times slower, so it is left for the points outside.
-        hit, cells = self._tree.query(points, "dwithin", _ROUNDING * self.size)
+        hit, cells = self.tree.query(points, "dwithin", _ROUNDING * self.size)
         hit, first = np.unique(hit, return_index=True)
         rest = np.setdiff1d(np.arange(len(points) if tolerance else 0), hit)
         limit = tolerance if 0 < tolerance < np.inf else None
-        near, others = self._tree.query_nearest(points[rest], limit, all_matches=False)
+        near, others = self.tree.query_nearest(points[rest], limit, all_matches=False)
         return np.concatenate([hit, rest[near]]), np.concatenate([cells[first], others])
 
     def _midpoints(self, edges: Ints) -> Ints:
@@ -131,5 +131,5 @@ class Mesh:
         return keys
 
     @cached_property
-    def _tree(self) -> shapely.STRtree:
+    def tree(self) -> shapely.STRtree:
         return shapely.STRtree(np.asarray(shapely.polygons(self.nodes[self.triangles])))

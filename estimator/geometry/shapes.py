@@ -25,12 +25,14 @@ def around_sensors(xy: Floats) -> BaseGeometry:
     return shapely.MultiPoint(xy).convex_hull.buffer(reach).simplify(reach / 100)
 
 
-def from_corners(corners: Sequence[tuple[float, float]], projection: Projection) -> BaseGeometry:
+def from_corners(
+    corners: Sequence[tuple[float, float]], projection: Projection, name: str = "domain.polygon"
+) -> BaseGeometry:
     polygon = shapely.Polygon(projection.unwrapped(corners))
     if polygon.convex_hull.area == 0:
-        raise InputError("domain.polygon: its corners lie on one line")
+        raise InputError(f"{name}: its corners lie on one line")
     if not polygon.is_valid:
-        raise InputError(f"domain.polygon: crosses itself at {_flaw(polygon)}; list the corners in order")
+        raise InputError(f"{name}: crosses itself at {_flaw(polygon)}; list the corners in order")
     return _projected(polygon, projection)
 
 

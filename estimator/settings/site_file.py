@@ -9,6 +9,8 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.kinds import KINDS
+from isobit.estimator.settings.alerts import Receiver, Rule, ZoneSettings, check_names
+from isobit.estimator.settings.map import MapSettings
 from isobit.estimator.settings.mqtt import Mqtt
 from isobit.estimator.settings.section import Duration, Number, Pair, Positive, Section
 from isobit.estimator.settings.table_format import TableFormat
@@ -24,6 +26,7 @@ class DomainSettings(Section):
     mesh: str | None = None
     mesh_size: Positive | None = None
     snap_distance: Annotated[Number, Field(ge=0)] | None = None
+    zones: str | None = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -127,6 +130,20 @@ class Settings(Section):
     estimator: EstimatorSettings = EstimatorSettings()
     tables: TableFormat = TableFormat()
     mqtt: Mqtt | None = None
+    zone: list[ZoneSettings] = Field(default_factory=list)
+    alert: list[Rule] = Field(default_factory=list)
+    notify: list[Receiver] = Field(default_factory=list)
+    map: MapSettings = MapSettings()
+
+    @model_validator(mode="after")
+    def _alerts_can_fire(self) -> Self:
+        check_names(self.alert, self.notify)
+        for rule in self.alert:
+            if rule.on == "source" and not self.field.unknown_source:
+                raise ValueError(
+                    f"alert {rule.name!r}: this site does not look for a source; see [field] unknown_source"
+                )
+        return self
 
     @field_validator("name")
     @classmethod

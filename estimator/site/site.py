@@ -20,6 +20,7 @@ from isobit.estimator.site.covariates import Covariates, Locations, read_covaria
 from isobit.estimator.site.drivers import Drivers, read_drivers
 from isobit.estimator.site.layout import check_method, first_network, with_sensors
 from isobit.estimator.site.scales import Scales, derive_scales
+from isobit.estimator.site.zones import Zone, read_zones
 from isobit.estimator.tables import Points, SensorTable, read_sensors
 from isobit.estimator.times import Steps
 
@@ -54,7 +55,8 @@ class Site:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        given, notices = self.settings.estimator, (*self.domain.notices, *self.covariates.notices)
+        given = self.settings.estimator
+        notices = (*self.domain.notices, *self.covariates.notices, *self._zones_and_notices[1])
         derived = given.weights == "derived" and given.pseudo_weight in (None, "auto")
         if given.method == "fast" and derived and not given.horizon and not given.local_arrival_weight:
             return (
@@ -62,6 +64,16 @@ class Site:
                 "`fast` learns nothing at [estimator] horizon = 0: raise it to 1 or more",
             )
         return notices
+
+    @property
+    def zones(self) -> tuple[Zone, ...]:
+        return self._zones_and_notices[0]
+
+    @cached_property
+    def _zones_and_notices(self) -> tuple[tuple[Zone, ...], list[str]]:
+        if self.as_written:
+            return self.as_written._zones_and_notices
+        return read_zones(self.settings, self.folder, self.domain)
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -111,9 +123,13 @@ class Site:
         """A digest of all that changes the estimate, less live edits. It is rounded, to suit any machine."""
         if self.as_written:
             return self.as_written.fingerprint
-        labels = {"name": True, "mqtt": True, "tables": True, "field": {"quantity", "unit"}}
+        apart = ("name", "mqtt", "tables", "zone", "alert", "notify", "map")
+        labels = {**dict.fromkeys(apart, True), "field": {"quantity", "unit"}}
+        given = self.settings.model_copy(
+            update={"domain": self.settings.domain.model_copy(update={"zones": None})}
+        )
         # Defaults are left out so that a key added by a later release changes no digest.
-        settings = self.settings.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
+        settings = given.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
         digest = hashlib.sha256(settings.encode())
         for part in (
             *self.sensors.identity(),
@@ -183,5 +199,5 @@ def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = N
     name, drivers = settings.name or "site", read_drivers(settings, folder)
     first_rows = None if sensors.dated is None else first
     site = Site(name, settings, folder, sensors, with_sensors(domain, sensors), scales, drivers, first_rows)
-    site.source_weights, site.covariates  # noqa: B018 - a bad source or covariate is refused now, not at the first step
+    site.source_weights, site.covariates, site.zones  # noqa: B018 - a bad one is refused now, not at the first step
     return site
