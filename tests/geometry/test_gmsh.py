@@ -1,8 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.formats.gmsh import read_gmsh
+
+SAVED = Path(__file__).parent / "gmsh"
+"""Written by Gmsh 4.15, with the script there."""
 
 # A dented quad, a clockwise triangle that is in two groups, and an unused node.
 VERSION_2 = """$MeshFormat
@@ -88,6 +93,28 @@ def test_version_4_second_order_keeps_the_curve(load):
     assert [domain.mesh.length(edges) for edges in domain.boundary_edges] == pytest.approx([5**0.5] * 2)
 
 
+@pytest.mark.parametrize("path", sorted(SAVED.glob("whole-*.msh")), ids=lambda path: path.stem)
+def test_parametric_and_partitioned_files_hold_the_same_room(path):
+    mesh, groups = read_gmsh(path)
+    assert (mesh.areas.sum(), mesh.length(mesh.boundary_edges), mesh.parts.max()) == pytest.approx((6, 10, 0))
+    lengths = {name: mesh.length(edges) for name, edges in groups.items() if not name.startswith("_part")}
+    assert lengths == pytest.approx({"inlet": 2, "two walls": 5, "7": 2})
+
+
+def test_one_partition_is_not_taken_for_the_whole():
+    with pytest.raises(InputError, match="PartitionSplitMeshFiles = 0"):
+        read_gmsh(SAVED / "split_1.msh")
+
+
+def test_a_file_cut_anywhere_is_refused(tmp_path):
+    for name in ("whole-partitioned-4.1-binary.msh", "whole-parametric-2.2-text.msh"):
+        content = (SAVED / name).read_bytes()
+        for end in range(0, content.index(b"$EndElements"), 97):
+            (tmp_path / "cut.msh").write_bytes(content[:end])
+            with pytest.raises(InputError):
+                read_gmsh(tmp_path / "cut.msh")
+
+
 def test_line_on_a_mesh_file(load):
     domain = load(VERSION_4, boundary=[{"line": [[0, 2], [2, 2]], "flux": 1}])
     assert domain.mesh.nodes[domain.boundary_edges[0]][..., 1].tolist() == [[2, 2], [2, 2]]
@@ -102,7 +129,7 @@ def test_unknown_name_lists_the_known_ones(load):
     ("content", "message"),
     [
         ("", "not a readable Gmsh mesh"),
-        (VERSION_4.replace("2 2 0 1 3 0", "2 2 0 0 0"), "Mesh.SaveAll = 0"),
+        (VERSION_2.replace("4 2 2 1 1 5 6 4", "4 2 2 1 1 5 8 4"), "a node that is missing"),
         (VERSION_2[:200], "not a readable Gmsh mesh"),
         (VERSION_2.replace("3 3 2 1 1", "3 4 2 1 1"), "3D mesh"),
         (VERSION_2.replace("6 2 3 0", "6 3 2 1"), "no area"),

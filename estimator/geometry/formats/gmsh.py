@@ -1,18 +1,17 @@
-"""Gmsh 2.2 and 4.1 meshes, as linear triangles with named groups of edges."""
+"""Gmsh meshes, as linear triangles with named groups of edges."""
 
-import io
+import re
 from collections import defaultdict
-from contextlib import redirect_stderr
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.errors import InputError
+from isobit.estimator.geometry.formats.msh import Block, Msh, Unusable, parse_msh
 from isobit.estimator.geometry.mesh import Mesh, cross
 from isobit.estimator.geometry.mesher import MAX_NODES
-from isobit.estimator.tables.reader.source import FILE_LIMIT, too_large
+from isobit.estimator.tables.reader.source import Source
 
 # Second-order cells are split at their middle nodes, which keeps curves. Higher orders keep only corners.
 _CORNERS_OF_QUAD = [[7, 0, 4], [4, 1, 5], [5, 2, 6], [6, 3, 7]]
@@ -30,15 +29,13 @@ _PIECES = {
 def read_gmsh(path: Path) -> tuple[Mesh, dict[str, Ints]]:
     """The mesh in the file's own coordinates, and node pairs by each group's name, or else its number."""
     file = _load(path)
-    if any(block.dim == 3 for block in file.cells):
-        raise InputError(f"{path}: is a 3D mesh; only plane meshes can be used")
-    points = np.asarray(file.points[:, :2], np.float64)
-    blocks = [block for block in file.cells if block.dim == 2 and len(block.data)]
-    if not blocks:
+    points, blocks = np.vstack(file.points)[:, :2], _by_row(file)
+    faces = [block for block in blocks if block.shape in ("triangle", "quad")]
+    if not faces:
         raise InputError(f"{path}: has no triangles or quads; add a Physical Surface in Gmsh")
-    if not (np.abs(points) < 1e100).all() or min(block.data.min() for block in blocks) < 0:
+    if not (np.abs(points) < 1e100).all() or min(block.nodes.min() for block in faces) < 0:
         raise InputError(f"{path}: has a node that is missing or has no position")
-    cells = np.vstack([_split(block.type, _start_at_dent(block, points)) for block in blocks])
+    cells = np.vstack([_split(block.shape, _start_at_dent(block, points)) for block in faces])
     # Version 2.2 repeats a cell for each group that it is in.
     cells = cells[np.sort(np.unique(np.sort(cells), axis=0, return_index=True)[1])]
     areas = Mesh(points, cells).areas
@@ -50,7 +47,7 @@ def read_gmsh(path: Path) -> tuple[Mesh, dict[str, Ints]]:
     mesh = Mesh(points[used], triangles.reshape(-1, 3))
 
     groups: dict[str, Ints] = {}
-    for name, parts in _edge_groups(file).items():
+    for name, parts in _edge_groups(file, blocks).items():
         edges = np.unique(np.sort(np.vstack(parts)), axis=0)
         edges = np.searchsorted(used, edges[np.isin(edges, used).all(axis=1)])
         if len(edges := edges[mesh.has_edges(edges)]):
@@ -58,59 +55,59 @@ def read_gmsh(path: Path) -> tuple[Mesh, dict[str, Ints]]:
     return mesh, groups
 
 
-def _load(path: Path) -> Any:
-    import meshio  # Slow to load, and most sites never need it.
-
+def _load(path: Path) -> Msh:
+    content = Source.load(path).content
     try:
-        if path.stat().st_size > FILE_LIMIT:
-            raise too_large(str(path), FILE_LIMIT)
-        with redirect_stderr(io.StringIO()):
-            return meshio.gmsh.read(path)
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except Exception as error:  # meshio raises whatever a damaged file runs it into.
-        if "gmsh:physical" in str(error):
-            raise InputError(
-                f"{path}: has elements in no physical group; save it with Mesh.SaveAll = 0"
-            ) from None
-        raise InputError(f"{path}: not a readable Gmsh mesh (version 2.2 or 4.1)") from None
+        return parse_msh(content.removeprefix(b"\xef\xbb\xbf"))
+    except Unusable as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, LookupError, OverflowError, TypeError):
+        raise InputError(f"{path}: not a readable Gmsh mesh (version 2.2, 4.0 or 4.1)") from None
 
 
-def _split(kind: str, cells: Ints) -> Ints:
-    pieces = _PIECES.get(kind) or _PIECES[kind.rstrip("0123456789")]
+def _by_row(file: Msh) -> list[Block]:
+    """With each node's tag replaced by its place in the file, or by -1."""
+    tags = np.concatenate(file.node_tags)
+    order = np.append(np.argsort(tags, kind="stable"), -1)
+    known = np.append(tags[order[:-1]], 0)
+
+    def rows(nodes: Ints) -> Ints:
+        places = np.searchsorted(known[:-1], nodes)
+        return np.where(known[places] == nodes, order[places], -1)
+
+    return [block._replace(nodes=rows(block.nodes)) for block in file.blocks if len(block.nodes)]
+
+
+def _split(shape: str, cells: Ints) -> Ints:
+    pieces = _PIECES.get(f"{shape}{cells.shape[1]}") or _PIECES[shape]
     return cells[:, pieces].reshape(-1, len(pieces[0]))
 
 
-def _start_at_dent(block: Any, points: Floats) -> Ints:
+def _start_at_dent(block: Block, points: Floats) -> Ints:
     """Turns each quad whose first diagonal does not lie inside it."""
-    cells: Ints = block.data
-    if block.type != "quad":
+    cells = block.nodes
+    if (block.shape, cells.shape[1]) != ("quad", 4):
         return cells
     a, b, c, d = points[cells.T]
     outside = cross(c - a, b - a) * cross(c - a, d - a) >= 0
     return np.where(outside[:, None], np.roll(cells, 1, axis=1), cells)
 
 
-def _edge_groups(file: Any) -> dict[str, list[Ints]]:
+def _edge_groups(file: Msh, blocks: list[Block]) -> dict[str, list[Ints]]:
     groups = defaultdict(list)
-    names = {int(tag): name for name, (tag, dimension) in file.field_data.items() if dimension == 1}
-    for index, block in enumerate(file.cells):
-        data = {
-            key: blocks[index] for key, blocks in file.cell_data.items() if len(blocks) == len(file.cells)
-        }
-        if block.dim == 1:
-            tags = data.get("gmsh:physical", np.zeros(len(block.data)))
-            for tag in set(tags.tolist()) - {0}:
-                groups[names.get(tag, str(tag))].append(_split(block.type, block.data[tags == tag]))
-            # In version 4.1, only these show a curve's second group.
-            for name in set(names.values()) & set(file.cell_sets):
-                groups[name].append(_split(block.type, block.data[file.cell_sets[name][index]]))
+    for block in blocks:
+        if block.shape == "line":
+            tags = np.abs(block.groups)
+            for tag in sorted(set(tags.ravel().tolist()) - {0}):
+                edges = _split("line", block.nodes[(tags == tag).any(axis=1)])
+                name = file.curve_names.get(tag, str(tag))
+                groups[name].append(edges)
+                # Partitioning may replace a group by one for each partition.
+                if whole := re.fullmatch(r"_part\{\d+\}_physical\{([1-9]\d*)\}_dim\{1\}", name):
+                    groups[file.curve_names.get(int(whole[1]), whole[1])].append(edges)
         # scikit-fem saves a boundary as a bit for each side of a triangle.
-        for key in (key for key in data if key.startswith("skfem:b:") and block.type == "triangle"):
-            for bit, side in enumerate(([0, 1], [1, 2], [0, 2])):
-                groups[key.removeprefix("skfem:b:")].append(
-                    block.data[data[key].astype(int) >> bit & 1 == 1][:, side]
-                )
+        for key, (elements, values) in file.element_data.items() if block.shape == "triangle" else ():
+            for bit, side in enumerate(([0, 1], [1, 2], [0, 2])) if key.startswith("skfem:b:") else ():
+                marked = np.isin(block.tags, elements[values.astype(int) >> bit & 1 == 1])
+                groups[key.removeprefix("skfem:b:")].append(block.nodes[marked][:, side])
     return groups

@@ -26,32 +26,37 @@ def read_ogr(path: Path, format: str, chosen: str | None, kind: type[BaseGeometr
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            source = path.resolve()
             # pyogrio would take a "!" in a path for the start of an archive's member.
-            source = path.read_bytes() if format == "KML" else path.resolve()
-            names = [str(name) for name, geometry in pyogrio.list_layers(source) if geometry]
+            content = source.read_bytes() if "!" in str(source) and format != "a Shapefile" else source
+            names = [str(name) for name, _ in pyogrio.list_layers(content)]
             if chosen is not None and chosen not in names:
                 raise InputError(f"{path}: has no layer {shown(chosen)}; it has {_listed(names)}")
-            layers = {name: _read(pyogrio, source, name, path) for name in ([chosen] if chosen else names)}
+            wanted = (number for number, name in enumerate(names) if chosen in (None, name))
+            layers = {number: _read(pyogrio, content, number, path) for number in wanted}
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         raise InputError(
             f"{path}: not readable as {format}: {str(error).partition('; It might')[0]}"
         ) from None
-    fitting = [name for name, layer in layers.items() if any(parts_of(g, kind) for g in layer.geometries)]
-    fitting = [name for name in fitting if name.casefold().rstrip("s") == role.rstrip("s")] or fitting
-    if len(fitting) > 1 and "KM" not in format:
-        raise InputError(
-            f'{path}: layers {_listed(fitting)} all fit; name one, as in "{path.name}|layername={fitting[0]}"'
-        )
+    fitting = [n for n, layer in layers.items() if any(parts_of(each, kind) for each in layer.geometries)]
+    fitting = [n for n in fitting if names[n].casefold().rstrip("s") == role.rstrip("s")] or fitting
     # KML's layers are only the folders that its features are sorted into.
-    return _joined(str(path), [layers[name] for name in fitting or layers])
+    if len(fitting) > 1 and format not in ("KML", "KMZ"):
+        rivals = [names[number] for number in fitting]
+        raise InputError(
+            f'{path}: layers {_listed(rivals)} all fit; name one, as in "{path.name}|layername={rivals[0]}"'
+        )
+    return _joined(str(path), [layers[number] for number in fitting or layers])
 
 
-def _read(pyogrio: Any, source: Path | bytes, name: str, path: Path) -> Layer:
-    about, _, shapes, columns = pyogrio.raw.read(source, layer=name, force_2d=True, datetime_as_string=True)
+def _read(pyogrio: Any, source: Path | bytes, number: int, path: Path) -> Layer:
+    about, _, shapes, columns = pyogrio.raw.read(source, layer=number, force_2d=True, datetime_as_string=True)
+    if shapes is None:
+        return Layer(str(path), [], {}, None)
     geometries = shapely.from_wkb(shapes, on_invalid="fix")
     for row, (shape, geometry) in enumerate(zip(shapes, geometries, strict=True)):
         if geometry is None and shape is not None:
-            raise InputError(f"{path}: feature {row + 1} of {shown(name)} has a broken geometry")
+            raise InputError(f"{path}: feature {row + 1} has a broken geometry")
     attributes = {
         str(heading): list(map(as_text, column))
         for heading, column in zip(about["fields"], columns, strict=True)
