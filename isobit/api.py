@@ -19,9 +19,10 @@ from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.errors import InputError
 from isobit.estimator.readings import Readings
+from isobit.estimator.site.screening import REASONS, Fault, faults
 from isobit.estimator.site.site import load_site
 from isobit.estimator.systems.checks import numbers
-from isobit.estimator.tables import parse_bit, parse_time
+from isobit.estimator.tables import parse_time
 from isobit.estimator.threads import on_one_thread
 from isobit.estimator.times import parse_duration
 from isobit.estimator.tracking.history import read_history
@@ -64,7 +65,7 @@ class Field:
 
     @property
     def next_threshold(self) -> dict[str, float]:
-        """By sensor: the level at which its next bit tells most."""
+        """By sensor: the level at which its next bit tells most. NaN for one that sends no bits."""
         return dict(zip(self._owner.sensors, self._snapshot.next_threshold.tolist(), strict=True))
 
     @property
@@ -134,19 +135,54 @@ class Estimator:
         self._owner, self._site, self._tracker = site, site._site, Tracker(site._site)
 
     def add(
-        self, sensor: str, value: int | bool | str | None, time: Time, threshold: float | None = None
+        self,
+        sensor: str,
+        value: float | bool | str | None,
+        time: Time,
+        threshold: float | None = None,
+        *,
+        x: float | None = None,
+        y: float | None = None,
+        lon: float | None = None,
+        lat: float | None = None,
     ) -> bool:
-        """Returns whether the reading can be used: it cannot once its step has left the window."""
-        if sensor not in self._site.sensors.rows:
+        """Take one reading.
+
+        Args:
+            sensor: an id in the sensor table.
+            value: a bit, a level or a number, by the sensor's kind. None says "unavailable".
+            time: Unix seconds, ISO 8601 text or a datetime.
+            threshold: that of this bit, in place of the table's.
+            x, y, lon, lat: where it was taken, in the site's coordinates, in place of the table's position.
+
+        Returns:
+            Whether it can be used. It cannot once its step has left the window, if its sensor is not in
+            service at that time, or if it was taken outside the domain.
+
+        Raises:
+            InputError: for an unknown sensor, or a value, time or position that makes no sense.
+        """
+        sensors = self._site.sensors
+        if sensor not in sensors.rows:
             raise InputError(f"site {self._site.name!r} has no sensor {sensor!r}")
         if threshold is not None and math.isinf(threshold):
             raise InputError(f"sensor {sensor!r}: the threshold must be finite")
+        given = {name: at for name, at in {"x": x, "y": y, "lon": lon, "lat": lat}.items() if at is not None}
+        if given and tuple(given) != sensors.axes:
+            raise InputError("a position on this site is given as {} and {}".format(*sensors.axes))
+        row, seconds = sensors.rows[sensor], self._seconds(time)
         try:
-            bit = parse_bit(value.item() if isinstance(value, np.generic) else value)
+            number = sensors.parse_value(
+                row, value.item() if isinstance(value, np.generic) else value, seconds
+            )
         except ValueError as error:
             raise InputError(f"sensor {sensor!r}: {error}") from None
-        row, level = self._site.sensors.rows[sensor], np.nan if threshold is None else threshold
-        reading, closed = Readings.of(row, self._seconds(time), bit, level), self._tracker.closed
+        level, position = np.nan if threshold is None else threshold, list(given.values()) or None
+        reading, closed = Readings.of(row, seconds, number, level, position), self._tracker.closed
+        if (given or sensors.dated is not None) and (fault := faults(self._site, reading)[0]):
+            if fault == Fault.CANNOT_MOVE:
+                raise InputError(f"a reading of sensor {sensor!r}: {REASONS[Fault.CANNOT_MOVE]}")
+            return False
         self._tracker.add(reading)
         return closed is None or bool(
             self._site.steps.containing(reading.time)[0] > closed - self._site.horizon

@@ -80,8 +80,7 @@ def parse_sensors(table: Table, settings: Settings, strict: bool = False) -> Sen
         until=until,
         live=cells.parsed("live_edit", _flag, 0) == 1,
     )
-    axes = ("lon", "lat") if points.geographic else ("x", "y")
-    used = [id_column(table), *map(table.need, axes), *cells.used]
+    used = [id_column(table), *map(table.need, spans.axes), *cells.used]
     covariates = {Heading.of(covariate.name).key for covariate in settings.covariate}
     used += [column for column in table.columns if column.heading.key in covariates]
     return replace(
@@ -172,7 +171,8 @@ class _Cells:
 def _spans(table: Table, ids: Sequence[str], start: Floats, until: Floats) -> tuple[Floats, Floats]:
     """A row with no `until` ends where its sensor's next begins."""
     table.refuse(dict.fromkeys(np.flatnonzero(until < start).tolist(), "until is before from"))
-    for row, later in pairwise(sorted(range(len(ids)), key=lambda row: (ids[row], start[row], until[row]))):
+    rows = sorted(np.flatnonzero(start < until).tolist(), key=lambda row: (ids[row], start[row]))
+    for row, later in pairwise(rows):
         if ids[row] != ids[later]:
             continue
         if until[row] == np.inf and start[row] < start[later]:

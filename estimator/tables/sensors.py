@@ -109,10 +109,18 @@ class SensorTable(Points):
         """Of every sensor, in one array. It is empty if all are analogue."""
         return self.thresholds[np.isfinite(self.thresholds)]
 
+    @property
+    def axes(self) -> tuple[str, str]:
+        return ("lon", "lat") if self.geographic else ("x", "y")
+
+    @cached_property
+    def only_bits(self) -> bool:
+        return bool(self.spans.is_bit.all())
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether all send bits, with no hysteresis and no dates."""
-        return self.dated is None and bool(self.is_bit.all()) and not self.hysteresis.any()
+        return self.dated is None and self.only_bits and not self.hysteresis.any()
 
     def by_kind(self, rows: Ints) -> Iterator[tuple[Kind, Flags]]:
         """Each kind in the table, and which of these rows have it."""
@@ -151,7 +159,7 @@ class SensorTable(Points):
     def accepts(self, readings: Readings) -> Flags:
         """Whether each value is MISSING, or one that its sensor can send at that time."""
         value, spans = readings.value, self.spans
-        if self._only_bits:
+        if self.only_bits:
             return np.asarray((value == 0) | (value == 1) | (value == MISSING))
         span = self.nearest_span(readings.sensor, readings.time)
         fits = np.asarray(value == MISSING)
@@ -164,7 +172,7 @@ class SensorTable(Points):
 
         With no time, it may fit any of the sensor's rows. ValueError if the sensor cannot send it.
         """
-        if self._only_bits:
+        if self.only_bits:
             return parse_bit(sent)
         if self.dated is None:
             return self._parse(row, sent)
@@ -220,7 +228,7 @@ class SensorTable(Points):
     def _parse(self, row: int, sent: object) -> float:
         kind = KINDS[self.kind[row]]
         if kind.is_bit:
-            return parse_bit(sent)
+            return int(sent == 1) if sent in (0, 1) else parse_bit(sent)
         value = parse_value(sent)
         if value == MISSING or (value is not None and kind.accepts(np.array(value), self.thresholds[row])):
             return value
@@ -232,18 +240,15 @@ class SensorTable(Points):
         spans = self.spans
         starts, rank = np.unique(spans.start, return_inverse=True)
         keys = np.array([self.rows[name] for name in spans.ids], np.int64) * (len(starts) + 1) + rank + 1
-        # Of two rows with one start, the empty one comes first and is never found.
-        order = np.lexsort((spans.until, keys))
+        # A row that a live edit has emptied sorts before the others, and so hides none.
+        keys -= (rank + 1) * (spans.until <= spans.start)
+        order = keys.argsort(kind="stable")
         return starts, keys[order], order, keys[order].searchsorted(np.arange(len(self)) * (len(starts) + 1))
 
     @cached_property
     def _spans_of(self) -> list[list[int]]:
         _, _, order, firsts = self._index
         return [part.tolist() for part in np.split(order, firsts[1:])]
-
-    @cached_property
-    def _only_bits(self) -> bool:
-        return bool(self.spans.is_bit.all())
 
     @cached_property
     def _members(self) -> dict[str, Flags]:

@@ -10,7 +10,8 @@ from enum import IntEnum
 import numpy as np
 
 from isobit.estimator.arrays import Flags, Floats, Ints
-from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.readings import Readings
+from isobit.estimator.site import screening
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import BAD_CLOCK
 from isobit.estimator.tracking.tracker import LONG_GAP
@@ -32,6 +33,9 @@ class Verdict(IntEnum):
     BAD_TIME = 5
     BAD_VALUE = 6
     BAD_THRESHOLD = 7
+    NOT_IN_SERVICE = 8
+    OUTSIDE = 9
+    CANNOT_MOVE = 10
 
 
 REASONS: dict[int, str] = {
@@ -41,8 +45,8 @@ REASONS: dict[int, str] = {
     "check the sender's clock, or cross a real gap with /advance",
     Verdict.NO_TIME: "time is required on the data clock",
     Verdict.BAD_TIME: "time is not between the years 1900 and 9998",
-    Verdict.BAD_VALUE: "value is not 1, 0 or -1",
     Verdict.BAD_THRESHOLD: "threshold is not a finite number",
+    **{Verdict[fault.name]: reason for fault, reason in screening.REASONS.items()},
 }
 
 
@@ -73,7 +77,7 @@ class Group:
 
 def admit(site: Site, clock: Clock, group: Group, closed: float, now: float) -> tuple[Ints, Entry]:
     """A verdict for each reading, and the entry to log."""
-    readings, verdicts = _screen(group.readings, clock, now)
+    readings, verdicts = _screen(site, group.readings, clock, now)
     steps = site.steps.containing(readings.time)
     step = None if closed == NEVER else site.steps.latest(closed)
     if clock == "wall":
@@ -99,16 +103,19 @@ def _rule(verdicts: Ints, where: Flags, verdict: Verdict) -> None:
         verdicts[where & (verdicts == Verdict.ACCEPTED)] = verdict
 
 
-def _screen(readings: Readings, clock: Clock, now: float) -> tuple[Readings, Ints]:
+def _screen(site: Site, readings: Readings, clock: Clock, now: float) -> tuple[Readings, Ints]:
     verdicts = np.zeros(len(readings), np.int8)
     undated = np.isnan(readings.time)
     if clock == "data":
         _rule(verdicts, undated, Verdict.NO_TIME)
     absurd = (readings.time < TIME_RANGE[0]) | (readings.time > TIME_RANGE[1])
     _rule(verdicts, absurd, Verdict.BAD_TIME)
-    _rule(verdicts, ~np.isin(readings.value, (MISSING, 0, 1)), Verdict.BAD_VALUE)
     _rule(verdicts, np.isinf(readings.threshold), Verdict.BAD_THRESHOLD)
-    return replace(readings, time=to_microseconds(np.where(undated | absurd, now, readings.time))), verdicts
+    readings = replace(readings, time=to_microseconds(np.where(undated | absurd, now, readings.time)))
+    if (faults := screening.faults(site, readings)).any():
+        for fault in screening.REASONS:
+            _rule(verdicts, faults == fault, Verdict[fault.name])
+    return readings, verdicts
 
 
 def _follow_data(

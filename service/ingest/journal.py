@@ -94,7 +94,8 @@ def _decode(site: Site, records: list[Record], rows: dict[str, int]) -> tuple[Re
 def _identity(readings: Readings) -> list[Floats | Ints]:
     """Columns that are all equal for a reading and its resent copy."""
     threshold = np.where(np.isnan(readings.threshold), inf, readings.threshold)
-    return [readings.sensor, readings.time, readings.value, threshold]
+    position = np.nan_to_num(readings.positions(), nan=inf)
+    return [readings.sensor, readings.time, readings.value, threshold, *position.T]
 
 
 def _keys(readings: Readings) -> list[tuple[float, ...]]:

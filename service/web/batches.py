@@ -14,6 +14,7 @@ import orjson
 
 from isobit.estimator import frames
 from isobit.estimator.errors import InputError
+from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables import parse_bit, parse_time, read_log
 from isobit.estimator.wording import shown
@@ -22,6 +23,7 @@ from isobit.service.ingest.intake import Batch, Row
 from isobit.service.live.site import LiveSite, Receipt
 
 _KEYS = ("sensor", "value", "time", "threshold")
+_AXES = frozenset(("x", "y", "lon", "lat", "longitude", "latitude", "lng"))
 _LONGEST_TEXT = 64
 
 
@@ -49,13 +51,21 @@ def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
     items = document if isinstance(document, list) else [document]
     _check_count(len(items), limit)
     rows, indexes, rejected = [], [], []
+    positions, notices = dict[int, tuple[float, float]](), set[str]()
     for index, item in enumerate(items):
         try:
-            rows.append(_row(site, item))
+            row = _row(site, item)
+            if not _AXES.isdisjoint(item) and (position := _position(site, item, notices)):
+                positions[len(rows)] = position
+            rows.append(row)
             indexes.append(index)
         except ValueError as error:
             rejected.append((index, str(error)))
-    return Parsed(rows, indexes, rejected)
+    if not positions:
+        return Parsed(rows, indexes, rejected, tuple(notices))
+    places = [positions.get(number, (math.nan, math.nan)) for number in range(len(rows))]
+    sensor, time, value, threshold = zip(*rows, strict=True)
+    return Parsed(Readings.of(sensor, time, value, threshold, places), indexes, rejected, tuple(notices))
 
 
 def from_frame(site: Site, frame: bytes, limit: int) -> Parsed:
@@ -63,6 +73,10 @@ def from_frame(site: Site, frame: bytes, limit: int) -> Parsed:
     _check_count(len(sent), limit)
     readings = frames.renumber(sent, ids, site.sensors.rows)
     known = readings.sensor != frames.UNKNOWN
+    if (minus_one := known & (readings.value == -1)).any():
+        # In a frame of numbers too, -1 says "unavailable" for a sensor that cannot measure it.
+        rows = np.flatnonzero(minus_one)
+        readings.value[rows[~site.sensors.accepts(readings[rows])]] = MISSING
     if known.all():
         return Parsed(readings, range(len(readings)), ())
     rejected = [(n, _unknown(ids[sent.sensor[n]])) for n in np.flatnonzero(~known).tolist()]
@@ -127,15 +141,36 @@ def _row(site: Site, item: object) -> Row:
     row = site.sensors.rows.get(str(sensor)) if type(sensor) in (str, int) else None
     if row is None:
         raise ValueError(_unknown(sensor))
+    seconds = math.nan if time is None else time_of(time, site.settings.timezone)
     return (
         row,
-        math.nan if time is None else time_of(time, site.settings.timezone),
-        _bit(value),
+        seconds,
+        _bit(value) if site.sensors.only_bits else _value(site, row, value, seconds),
         math.nan if threshold is None else _number(threshold, "threshold"),
     )
 
 
-def _bit(value: object) -> int:
+def _position(site: Site, item: dict[str, Any], notices: set[str]) -> tuple[float, float] | None:
+    lon, lat = item.get("lon", item.get("longitude", item.get("lng"))), item.get("lat", item.get("latitude"))
+    given = {("x", "y"): (item.get("x"), item.get("y")), ("lon", "lat"): (lon, lat)}
+    axes = site.sensors.axes
+    first, second = given.pop(axes)
+    if first is None and second is None:
+        for other in (other for other, pair in given.items() if pair != (None, None)):
+            notices.add("{} and {} are not used: positions on this site are {} and {}".format(*other, *axes))
+        return None
+    if first is None or second is None:
+        raise ValueError("a position needs both {} and {}".format(*axes))
+    return _number(first, axes[0]), _number(second, axes[1])
+
+
+def _value(site: Site, row: int, value: object, time: float) -> float:
+    if isinstance(value, dict | list) or (isinstance(value, str) and len(value) > _LONGEST_TEXT):
+        raise ValueError(f"value {brief(value)} is not a reading")
+    return site.sensors.parse_value(row, value, time)
+
+
+def _bit(value: object) -> float:
     if value in (0, 1):
         return int(value == 1)
     if isinstance(value, str) and len(value) <= _LONGEST_TEXT:

@@ -18,9 +18,13 @@ def _example(**example: Any) -> ConfigDict:
 class Reading(BaseModel):
     model_config = _example(sensor="s01", value=1, time=_TIME)
     sensor: str
-    value: Literal[0, 1, "on", "off", "unavailable"] | bool
+    value: float | Literal["on", "off", "unavailable"] | bool
     time: str | float | None = None
     threshold: float | None = None
+    x: float | None = None
+    y: float | None = None
+    lon: float | None = None
+    lat: float | None = None
 
 
 class Advance(BaseModel):
@@ -126,7 +130,7 @@ class Series(BaseModel):
     sd: list[float | None]
     low: list[float | None] = []
     high: list[float | None] = []
-    value: list[int | None] = []
+    value: list[float | None] = []
     threshold: list[float | None] = []
     status: list[Status] = []
 

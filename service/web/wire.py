@@ -100,7 +100,7 @@ def sensors(site: Site, snapshot: Snapshot | None) -> bytes:
     }
     if snapshot:
         columns["threshold"] = snapshot.threshold.tolist()
-        columns["value"] = list(map(bit, snapshot.value.tolist()))
+        columns["value"] = list(map(value, snapshot.value.tolist()))
         columns["last_seen"] = [None if isnan(time) else iso(time) for time in snapshot.last_seen.tolist()]
         columns["status"] = [STATUSES[status] for status in snapshot.status]
         columns["next_threshold"] = snapshot.next_threshold.tolist()
@@ -110,8 +110,9 @@ def sensors(site: Site, snapshot: Snapshot | None) -> bytes:
 
 
 def axes(site: Site) -> tuple[str, str]:
-    return ("lon", "lat") if site.sensors.geographic else ("x", "y")
+    return site.sensors.axes
 
 
-def bit(value: int) -> int | None:
-    return None if value == MISSING else int(value)
+def value(sent: float) -> float | None:
+    """A whole number is written as one, since a bit is 1 and not 1.0."""
+    return None if sent == MISSING else int(sent) if sent % 1 == 0 and abs(sent) < 2**53 else sent

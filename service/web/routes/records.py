@@ -49,20 +49,23 @@ async def series(
     fields += [] if interval is None else ["low", "high"]
     readings = [] if sensor is None else ["value", "threshold", "status"]
     columns: dict[str, list[Any]] = {name: [] for name in ["time", *fields, *readings]}
-    weights: dict[str, csr_array] = {}
+    weights: dict[tuple[str, bytes], csr_array] = {}
     async for publication in live.history.between(*span, limit):
         snapshot, revision = publication.snapshot, await live.history.revision(publication.revision)
-        if publication.revision not in weights:
-            weights[publication.revision] = await run_in_threadpool(revision.weights, place)
+        row = revision.rows.get(sensor or "", len(snapshot.value))
+        at = place
+        if snapshot.places is not None and row < len(snapshot.places):
+            at = site.domain.projection.to_xy(snapshot.places[row])
+        if (key := (publication.revision, at.tobytes())) not in weights:
+            weights[key] = await run_in_threadpool(revision.weights, at)
         cells: dict[str, Any] = {"time": iso(snapshot.time), "status": "silent"}
         for name, values in ("mean", snapshot.mean), ("sd", snapshot.sd), ("truth", publication.truth):
-            cells[name] = None if values is None else (weights[publication.revision] @ values)[0]
+            cells[name] = None if values is None else (weights[key] @ values)[0]
         if interval is not None and snapshot.sd is not None:
-            low, high = distribution(snapshot, weights[publication.revision]).interval(interval)
+            low, high = distribution(snapshot, weights[key]).interval(interval)
             cells["low"], cells["high"] = low[0], high[0]
-        if sensor in revision.rows:
-            row = revision.rows[sensor]
-            cells["value"], cells["threshold"] = wire.bit(snapshot.value[row]), snapshot.threshold[row]
+        if row < len(snapshot.value):
+            cells["value"], cells["threshold"] = wire.value(snapshot.value[row]), snapshot.threshold[row]
             cells["status"] = STATUSES[snapshot.status[row]]
         for name, column in columns.items():
             column.append(cells.get(name))
@@ -82,9 +85,11 @@ async def stored_readings(live: Live, span: Span) -> StreamingResponse:
     """The stored readings, as a CSV on which `isobit estimate` gives what the service published."""
     log = await export(live.site, live.store, *span)
 
+    axes = () if log.readings.position is None else live.site.sensors.axes
+
     def pieces() -> Iterator[str]:
         for start in range(0, max(1, len(log.readings)), _CSV_ROWS):
             rows = slice(start, start + _CSV_ROWS)
-            yield format_log(log.readings[rows], log.ids, log.arrived[rows], header=start == 0)
+            yield format_log(log.readings[rows], log.ids, log.arrived[rows], start == 0, axes)
 
     return StreamingResponse(pieces(), media_type="text/csv", headers=attachment(f"{live.site.name}.csv"))

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Coroutine
 from contextlib import aclosing, suppress
+from math import isnan
 from typing import Literal
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
@@ -79,17 +80,19 @@ class _Feed:
                 self._live, Receipt(0, [(index, "not stored: send it again") for index in range(size)])
             )
             return wire.to_json(reply | {"error": str(error), "retry": True})
-        if verdicts is None and not parsed.rejected:
+        if verdicts is None and not parsed.rejected and not parsed.notices:
             return b'{"accepted":%d,"rejected":[]}' % size
         return wire.to_json(parsed.reply(self._live, Receipt.of(size, verdicts)))
 
     async def push_thresholds(self) -> None:
-        ids, seen = self._live.site.sensors.ids, self._live.broadcast.latest
+        seen = self._live.broadcast.latest
         async with aclosing(self._live.broadcast.follow(depth=1)) as publications:
             async for publication in publications:
                 if publication is not seen:
-                    snapshot = publication.snapshot
-                    levels = {ids[row]: snapshot.next_threshold[row] for row in sorted(self._sensors)}
+                    snapshot, ids = publication.snapshot, self._live.site.sensors.ids
+                    wanted = snapshot.next_threshold.tolist()
+                    rows = (row for row in sorted(self._sensors) if row < len(wanted))
+                    levels = {ids[row]: wanted[row] for row in rows if not isnan(wanted[row])}
                     await self._send(wire.to_json({"time": iso(snapshot.time), "next_threshold": levels}))
 
     async def _send(self, message: bytes) -> None:
