@@ -19,7 +19,10 @@ def serve(sites: Sequence[Site], options: Options) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("isobit.service").setLevel(logging.INFO)
     if sys.platform == "win32":
-        asyncio.run(_serve(sites, options))
+        # The MQTT client needs the selector loop, which is no default since it takes only 512 sockets there.
+        needs_selector = any(site.settings.mqtt for site in sites)
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop if needs_selector else None) as runner:
+            runner.run(_serve(sites, options))
     else:
         import uvloop
 

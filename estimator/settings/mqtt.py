@@ -6,11 +6,16 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from isobit.estimator.settings.section import Section
+from isobit.estimator.settings.table_format import Codes
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+SHARED = re.compile(r"^(?:\$share/[^/+#{}]+|\$queue)/(?=.)")
+"""The prefix of a shared subscription."""
 
 
 def _check_pattern(topic: str) -> str:
+    if topic.startswith("$share/") and not SHARED.match(topic):
+        raise ValueError(f"{topic!r} is not a shared subscription: write $share/GROUP/TOPIC")
     names = PLACEHOLDER.findall(topic)
     if len(set(names)) < len(names):
         raise ValueError(f"{topic!r} uses a name twice")
@@ -36,16 +41,40 @@ class Subscription(Section):
     """None where the whole payload is the value."""
     time: JsonPath | None = None
     threshold: JsonPath | None = None
+    x: JsonPath | None = None
+    y: JsonPath | None = None
+    lon: JsonPath | None = None
+    lat: JsonPath | None = None
+    ones: Codes = ()
+    zeros: Codes = ()
     availability: Annotated[
         list[TopicPattern], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
     ] = Field(default_factory=list)
+    online: Codes = ()
+    offline: Codes = ()
+
+    @property
+    def position(self) -> list[str]:
+        """The paths of a reading's two coordinates, if it has its own."""
+        return [path for path in (self.x, self.y, self.lon, self.lat) if path]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self._given("x", "y"), self._given("lon", "lat")) not in ((0, 0), (2, 0), (0, 2)):
+            raise ValueError("a position needs either x and y, or lon and lat")
+        for one, other in ("ones", "zeros"), ("online", "offline"):
+            if both := set(getattr(self, one)) & set(getattr(self, other)):
+                raise ValueError(f"{min(both)!r} is in both {one} and {other}")
+        return self
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         in_topic = set(PLACEHOLDER.findall(self.topic))
         if self.value is None:
-            if self._given("time", "threshold"):
-                raise ValueError("time and threshold are paths into a JSON payload, so value must be one too")
+            if self._given("time", "threshold") or self.position:
+                raise ValueError(
+                    "time, threshold and a position are paths into JSON, so value must be one too"
+                )
             if unknown := set(PLACEHOLDER.findall(self.sensor)) - in_topic:
                 raise ValueError(
                     f"nothing names the sensor: put {{{min(unknown)}}} in the topic, or set sensor"
@@ -64,6 +93,7 @@ class Mqtt(Section):
     certificate_file: Text | None = None
     credentials: Text = "ISOBIT_MQTT"
     """The start of two environment variables, which end in _USERNAME and _PASSWORD."""
+    client_id: Text | None = None
     subscribe: Annotated[list[Subscription], Field(min_length=1)]
     publish_thresholds: TopicPattern | None = None
 

@@ -1,26 +1,25 @@
 """The MQTT bridge: a broker's messages go in by the same path as every other reading."""
 
 import asyncio
-import logging
-import math
-import time
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import NoReturn
 
 import aiomqtt
 
 from isobit.estimator.errors import InputError
-from isobit.estimator.readings import Readings
-from isobit.service.bridges.broker import client_factory
-from isobit.service.bridges.messages import Decoder, Heard
-from isobit.service.errors import Unavailable
+from isobit.service.bridges.broker import Broker, Client
+from isobit.service.bridges.complaints import Complaints
+from isobit.service.bridges.inbox import Inbox
+from isobit.service.bridges.listener import Listener, last_readings
+from isobit.service.bridges.session import Session
 from isobit.service.live.site import LiveSite
+from isobit.service.metrics import MQTT_CONNECTED
+from isobit.service.retry import retry
 
-log = logging.getLogger(__name__)
-
-_BACKLOG = 100_000
-_BATCH = 1000
-_LONGEST_PAUSE = 5
-_COMPLAINTS_A_MINUTE = 20
-_SUBSCRIPTION_REFUSED = 0x80
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_STEADY_SECONDS = 10.0
+"""A connection that ends sooner counts as a failure, as when two clients fight over one id."""
 
 
 class Bridge:
@@ -28,89 +27,95 @@ class Bridge:
 
     def __init__(self, live: LiveSite) -> None:
         assert live.site.settings.mqtt
-        self._live, self._site, self._mqtt = live, live.site, live.site.settings.mqtt
-        self._new_client = client_factory(self._mqtt, self._site.folder)
-        for name in self._site.sensors.ids if self._mqtt.publish_thresholds else ():
+        self._live, self._mqtt = live, live.site.settings.mqtt
+        self._broker = Broker(self._mqtt, live.site.folder)
+        self._complain = Complaints(live.site.name)
+        self._listener: Listener | None = None
+        self._outages: dict[str, str] = {}
+        """By purpose: why there is no connection for it."""
+        for name in live.site.sensors.ids if self._mqtt.publish_thresholds else ():
             if {"+", "#"} & set(name):
                 raise InputError(
                     f"mqtt.publish_thresholds: a topic cannot hold the + or # of sensor {name!r}"
                 )
-        self._backlog: asyncio.Queue[Heard] = asyncio.Queue(_BACKLOG)
-        self._minute, self._complaints = 0, set[str]()
+        for each in self._mqtt.subscribe:
+            if each.position and (each.lon is not None) != live.site.sensors.geographic:
+                keys = "lon and lat" if live.site.sensors.geographic else "x and y"
+                raise InputError(
+                    f"mqtt.subscribe: the sensor table has {keys}, so a position needs those keys"
+                )
+
+    @property
+    def problems(self) -> list[str]:
+        outages = [
+            f"no connection to the MQTT broker {self._mqtt.host} for {purpose}: {cause}"
+            for purpose, cause in self._outages.items()
+        ]
+        return outages + (self._listener.problems if self._listener else [])
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as group:
-            group.create_task(self._deliver())
-            await self._stay_connected()
-
-    async def _stay_connected(self) -> None:
-        pause = 0.1
-        while True:
-            try:
-                async with self._new_client() as client, asyncio.TaskGroup() as group:
-                    pause = 0.1
-                    if self._mqtt.publish_thresholds:
-                        group.create_task(self._publish_thresholds(client, self._mqtt.publish_thresholds))
-                    await self._listen(client)
-            except* aiomqtt.MqttError as failure:
-                self._complain(self._mqtt.host, f"{failure.exceptions[0]}; reconnecting")
-            await asyncio.sleep(pause := min(2 * pause, _LONGEST_PAUSE))
-
-    async def _listen(self, client: aiomqtt.Client) -> None:
-        decoder = Decoder(self._mqtt, self._site.sensors, self._site.settings.timezone, self._unusable)
-        async with asyncio.TaskGroup() as group:
-            group.create_task(self._subscribe(client, decoder.filters))
-            async for message in client.messages:
-                for heard in decoder.decode(message.topic.value, message.payload, message.retain):
-                    self._queue(heard)
-
-    async def _subscribe(self, client: aiomqtt.Client, filters: list[str]) -> None:
-        for name in filters:
-            (granted,) = await client.subscribe(name, qos=1)
-            if getattr(granted, "value", granted) >= _SUBSCRIPTION_REFUSED:
-                self._complain(name, "the broker refused the subscription")
-        log.info("%s: MQTT subscribed to %d topics on %s", self._site.name, len(filters), self._mqtt.host)
-
-    def _queue(self, heard: Heard) -> None:
-        # Dated now, since it may wait for a store that is away.
-        if math.isnan(heard.time) and self._live.options.clock == "wall":
-            heard = heard._replace(time=time.time())
+        session, inbox = await Session.load(self._live), Inbox(self._live, self._complain)
+        MQTT_CONNECTED.labels(self._live.site.name).set_function(lambda: self._listener is not None)
         try:
-            self._backlog.put_nowait(heard)
-        except asyncio.QueueFull:
-            self._live.metrics.count("unavailable", 1)
-            self._complain(self._mqtt.host, f"{_BACKLOG} readings wait for the store; newer ones are lost")
+            async with asyncio.TaskGroup() as group:
+                group.create_task(inbox.run())
+                group.create_task(self._keep("readings", session, partial(self._listen, session, inbox)))
+        finally:
+            self._outages.clear()
+            MQTT_CONNECTED.remove(self._live.site.name)
 
-    async def _deliver(self) -> None:
+    async def _keep(
+        self, purpose: str, session: Session, connection: Callable[[], Awaitable[None]]
+    ) -> NoReturn:
+        pause, loop = _FIRST_PAUSE, asyncio.get_running_loop()
         while True:
-            batch = [await self._backlog.get()]
-            batch += [self._backlog.get_nowait() for _ in range(min(self._backlog.qsize(), _BATCH))]
-            while True:
-                try:
-                    receipt = await self._live.submit(Readings.of(*zip(*batch, strict=True)))
-                    break
-                except Unavailable:
-                    await asyncio.sleep(1)
-            for index, reason in receipt.rejected:
-                self._complain(self._site.sensors.ids[batch[index].sensor], reason)
+            # This waits while the site is another worker's, whose connection ours would end.
+            await session.save(self._live.store)
+            started = loop.time()
+            try:
+                await connection()
+            except* aiomqtt.MqttError as failure:
+                self._outages[purpose] = cause = _cause(failure)
+                self._complain(self._mqtt.host, f"{cause}; reconnecting")
+            pause = (
+                _FIRST_PAUSE if loop.time() > started + _STEADY_SECONDS else min(2 * pause, _LONGEST_PAUSE)
+            )
+            await asyncio.sleep(pause)
 
-    async def _publish_thresholds(self, client: aiomqtt.Client, pattern: str) -> None:
+    async def _listen(self, session: Session, inbox: Inbox) -> None:
+        await inbox.stored()
+        listener = Listener(
+            self._live, inbox, self._complain, await retry(partial(last_readings, self._live))
+        )
+        try:
+            async with (
+                self._broker.session(self._mqtt.client_id or session.client_id, listener.receive) as client,
+                asyncio.TaskGroup() as group,
+            ):
+                self._listener = listener
+                self._outages.pop("readings", None)
+                group.create_task(listener.run(client, session))
+                if self._mqtt.publish_thresholds:
+                    group.create_task(self._publish_thresholds(client, self._mqtt.publish_thresholds))
+                await client.watch()
+        finally:
+            self._listener = None
+
+    async def _publish_thresholds(self, client: Client, pattern: str) -> None:
         published: dict[str, str] = {}
         async for publication in self._live.broadcast.follow(depth=1):
-            for name, level in zip(self._site.sensors.ids, publication.snapshot.next_threshold, strict=True):
-                if published.get(name) != (payload := f"{level:.7g}"):
+            sensors, snapshot = self._live.site.sensors.at(publication.snapshot.time), publication.snapshot
+            for name, is_bit, level in zip(
+                sensors.ids, sensors.is_bit, snapshot.next_threshold, strict=False
+            ):
+                if {"+", "#"} & set(name):
+                    self._complain(name, "a topic cannot hold + or #, so its threshold is not published")
+                elif is_bit and published.get(name) != (payload := f"{level:.7g}"):
                     await client.publish(pattern.replace("{id}", name), payload, retain=True)
                     published[name] = payload
 
-    def _unusable(self, topic: str, reason: str) -> None:
-        self._live.metrics.count("invalid", 1)
-        self._complain(topic, reason)
 
-    def _complain(self, subject: str, reason: str) -> None:
-        """Says each thing once a minute, and only so many things, so that a flood cannot fill the log."""
-        if (minute := int(time.monotonic() // 60)) != self._minute:
-            self._minute, self._complaints = minute, set()
-        message = f"{subject!r:.200}: {reason}"
-        if message not in self._complaints and len(self._complaints) < _COMPLAINTS_A_MINUTE:
-            self._complaints.add(message)
-            log.warning("%s: MQTT %s", self._site.name, message)
+def _cause(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return str(error.__cause__ or error)

@@ -1,82 +1,24 @@
 """The bridge inside a real service, against a real Mosquitto that wants TLS, a certificate and a login."""
 
-import getpass
-import json
-import os
-import shutil
-import socket
-import subprocess
 import time
 import tomllib
-from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
-from paho.mqtt.publish import single
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.mqtt import Mqtt
-from isobit.service.bridges.broker import client_factory
+from isobit.service.bridges.broker import Broker
+from tests.mosquitto import LOGIN
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
-from tests.serving import eventually, free_port, serving, write_site
+from tests.serving import eventually, serving, write_site
 
 STEERED = '[[mqtt.subscribe]]\ntopic = "plant/{id}/reading"\nvalue = "above"\nthreshold = "level"\n'
-LOGIN = {"ISOBIT_MQTT_USERNAME": "isobit", "ISOBIT_MQTT_PASSWORD": "open sesame"}
 REPORTS = {"shed-door": "change", "hall/north end": "change"} | dict.fromkeys(
     ["plug", "probe", "00a1", "valve", "stale"], "periodic"
 )
-
-
-class Broker:
-    """The service uses the guarded port, and the test's devices the plain one."""
-
-    def __init__(self, program, folder):
-        self.guarded_port, self.port = free_port(), free_port()
-        for name in ("broker", "client"):
-            request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
-            request += (
-                f" -subj /CN={name} -addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.crt"
-            )
-            subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
-        (folder / "client.pem").write_text(
-            "".join((folder / f"client.{x}").read_text() for x in ("crt", "key"))
-        )
-        subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", *LOGIN.values()], check=True)
-        (folder / "broker.conf").write_text(
-            f"per_listener_settings true\nuser {getpass.getuser()}\nlog_dest none\n"
-            f"listener {self.guarded_port} 127.0.0.1\npassword_file passwords\nrequire_certificate true\n"
-            "certfile broker.crt\nkeyfile broker.key\ncafile client.crt\n"
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
-        )
-        self._command, self._folder = [program, "-c", "broker.conf"], folder
-        self._process = None
-
-    def start(self):
-        def listens():
-            with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-                return True
-
-        self._process = subprocess.Popen(self._command, cwd=self._folder)
-        eventually(listens)
-
-    def kill(self):
-        self._process.kill()
-        self._process.wait()
-
-    def publish(self, topic, payload, retain=False):
-        text = payload if isinstance(payload, str) else json.dumps(payload)
-        single(topic, text, qos=1, retain=retain, hostname="127.0.0.1", port=self.port)
-
-
-@pytest.fixture
-def broker(needs, tmp_path):
-    program = shutil.which("mosquitto", path=os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
-    broker = Broker(needs(program, "mosquitto"), tmp_path)
-    broker.start()
-    yield broker
-    broker.kill()
 
 
 def site_for(broker, folder, name="room", **changes):
@@ -160,7 +102,7 @@ def test_a_bad_certificate_file_is_named(tmp_path, key):
         {"host": "localhost", "tls": True, key: "my.pem", **tomllib.loads(TASMOTA)["mqtt"]}
     )
     with pytest.raises(InputError, match=r"my\.pem: No such file"):
-        client_factory(mqtt, tmp_path)
+        Broker(mqtt, tmp_path)
     (tmp_path / "my.pem").write_text("not a certificate")
     with pytest.raises(InputError, match=r"my\.pem is not a PEM"):
-        client_factory(mqtt, tmp_path)
+        Broker(mqtt, tmp_path)

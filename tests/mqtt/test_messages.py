@@ -12,30 +12,40 @@ from isobit.estimator.errors import InputError
 from isobit.estimator.readings import MISSING
 from isobit.estimator.settings.site_file import parse_settings
 from isobit.estimator.tables import SensorTable
-from isobit.service.bridges.messages import MAX_PAYLOAD, Decoder
+from isobit.service.bridges.messages import Decoder
+from isobit.service.bridges.payloads import MAX_PAYLOAD
+from isobit.service.bridges.states import Delivery, Heard, States
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
 
 NOON = datetime.fromisoformat("2026-03-01T12:00:00Z").timestamp()
 
 
 def settings_of(entries, reports="periodic", host="broker"):
-    text = f'step = 10\n[sensors]\nfile = "s.csv"\nreports = "{reports}"\n[mqtt]\nhost = "{host}"\n{entries}'
+    text = f'step = 10\ntimezone = "Europe/Paris"\n[sensors]\nfile = "s.csv"\nreports = "{reports}"\n'
+    text += f'[mqtt]\nhost = "{host}"\n{entries}'
     return parse_settings(tomllib.loads(text), "site.toml")
 
 
 class Listener:
-    def __init__(self, entries, *ids, reports="periodic"):
+    def __init__(self, entries, *ids, reports="periodic", known=(), threshold=0):
         settings = settings_of(entries, reports)
-        table = SensorTable.of(ids, np.zeros((len(ids), 2)), np.zeros(len(ids)), settings.sensors)
+        table = SensorTable.of(ids, np.zeros((len(ids), 2)), threshold, settings.sensors)
         self.ids, self.complaints = ids, []
-        self.decoder = Decoder(settings.mqtt, table, "Europe/Paris", lambda *it: self.complaints.append(it))
+        states = States(10, {heard.sensor: heard for heard in known})
+        self.decoder = Decoder(settings, table, states, lambda *it: self.complaints.append(it))
 
-    def __call__(self, topic, payload, retained=False):
-        """Each reading as (id, value), and its time and threshold if it has them."""
+    def __call__(self, topic, payload, now=NOON, **delivery):
+        """Each reading as (id, value), and its time, threshold and position if it has them."""
         raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         return [
-            (self.ids[row], value, *(extra for extra in (time, threshold) if not math.isnan(extra)))
-            for row, time, value, threshold in self.decoder.decode(topic, raw, retained)
+            (
+                self.ids[row],
+                value,
+                *(extra for extra in (time, threshold, *position) if not math.isnan(extra)),
+            )
+            for row, time, value, threshold, position in self.decoder.decode(
+                topic, raw, Delivery(now, **delivery)
+            )
         ]
 
 
@@ -103,6 +113,90 @@ def test_an_old_retained_bit_of_a_change_only_sensor_still_holds_if_its_device_i
     assert hear("tele/a/LWT", b"Online", retained=True) == [("a", 1)]
 
 
+@pytest.mark.parametrize(("kept", "expected"), [(False, [("a", 1)]), (True, [])])
+def test_a_retained_bit_unlike_the_last_one_stored_is_a_change_that_the_broker_did_not_keep(kept, expected):
+    known = [Heard(0, NOON - 99, 0), Heard(1, NOON - 99, 1)]
+    hear = Listener('[[mqtt.subscribe]]\ntopic = "{id}"', "a", "b", "c", reports="change", known=known)
+    assert [heard for name in "abc" for heard in hear(name, b"ON", retained=True, held=kept)] == expected
+
+
+def test_a_dated_change_that_waited_at_the_broker_is_also_the_present_state():
+    def change(state, age, **delivery):
+        return hear("tele/a/SENSOR", {"Time": NOON - age, "Switch1": state}, **delivery)
+
+    hear = Listener(TASMOTA, "a", reports="change", known=[Heard(0, NOON - 7200, 0)])
+    assert change("OFF", 7200, catching_up=True) == [("a", 0, NOON - 7200)]
+    assert change("ON", 3600, catching_up=True) == [("a", 1, NOON - 3600), ("a", 1)]
+    assert change("OFF", 2) == [("a", 0, NOON - 2), ("a", 0)]
+    assert change("ON", -1, now=NOON + 2) == [("a", 1, NOON + 1)]
+
+
+def test_zigbee2mqtt_restarts_and_repeats_the_cached_state_of_a_dead_device():
+    hear = Listener(ZIGBEE, "dead", "alive", reports="change")
+    for name in hear.ids:
+        assert hear(f"zigbee2mqtt/{name}", {"occupancy": False}) == [(name, 0)]
+    hear("zigbee2mqtt/dead/availability", {"state": "offline"})
+    hear("zigbee2mqtt/bridge/state", {"state": "offline"})
+    assert [heard for name in hear.ids for heard in hear(f"zigbee2mqtt/{name}", {"occupancy": False})] == []
+    assert hear("zigbee2mqtt/bridge/state", {"state": "online"}) == [("alive", 0)]
+    assert hear("zigbee2mqtt/dead", {"occupancy": False}) == []
+    assert hear("zigbee2mqtt/dead", {"occupancy": True}) == [("dead", 1)]
+
+
+def test_last_seen_gives_a_cached_state_away_where_there_is_no_availability():
+    hear = Listener(ZIGBEE, "a", reports="change")
+    assert hear("zigbee2mqtt/a", {"occupancy": True, "last_seen": "2026-02-01T00:00:00Z"}) == []
+    fresh = {"occupancy": True, "last_seen": 1000 * NOON}
+    assert (hear("zigbee2mqtt/a", fresh), hear("zigbee2mqtt/a", fresh)) == ([("a", 1)], [])
+
+
+def test_value_codes_name_their_keys_and_then_read_as_bits():
+    entry = '[[mqtt.subscribe]]\ntopic = "zwave/{id}"\nvalue = "value"\n'
+    hear = Listener(entry, "a")
+    assert hear("zwave/a", {"value": 255}) == []
+    assert "`ones` or `zeros`" in hear.complaints[0][1]
+    codes = 'ones = [255, 22, "Open"]\nzeros = 23'
+    for hear in Listener(entry + codes, "a"), Listener(f"{entry}[tables]\n{codes}", "a"):
+        sent = [255, "22", 22.0, "OPEN", 0, 23, "off"]
+        assert [hear("zwave/a", {"value": code})[0][1] for code in sent] == [1, 1, 1, 1, 0, 0, 0]
+
+
+def test_a_json_payload_with_no_value_key_names_its_fields():
+    hear = Listener('[[mqtt.subscribe]]\ntopic = "{id}"', "a")
+    assert hear("a", {"warm": 1, "tamper": 0}) == []
+    assert "`value`" in hear.complaints[0][1] and "'warm', 'tamper'" in hear.complaints[0][1]
+
+
+@pytest.mark.parametrize(
+    ("online", "offline"),
+    [
+        (b"true", b"false"),
+        (b"1", b"0"),
+        (b"Connected", b"Connection Lost"),
+        (b"ready", b"lost"),
+        ({"online": True}, {"online": False}),
+        ({"time": 1, "value": True, "status": "Asleep"}, {"time": 2, "value": False, "status": "Dead"}),
+    ],
+)
+def test_the_ways_in_which_devices_say_that_they_have_gone(online, offline):
+    entry = '[[mqtt.subscribe]]\ntopic = "s/{id}/in"\navailability = "s/{id}/up"\noffline = "connection lost"'
+    hear = Listener(entry, "a", reports="change")
+    assert hear("s/a/up", online) + hear("s/a/in", b"1") + hear("s/a/up", offline) == [
+        ("a", 1),
+        ("a", MISSING),
+    ]
+    assert not hear.complaints
+
+
+def test_an_analogue_reading_with_its_own_position():
+    entry = '[[mqtt.subscribe]]\ntopic = "{id}"\nvalue = "pm2.5"\nx = "at.0"\ny = "at.1"\nones = 255'
+    hear = Listener(entry, "bus", threshold=math.nan)
+    for sent in -1, 255, "21.5":
+        assert hear("bus", {"pm2.5": sent, "at": [3, 4]}) == [("bus", float(sent), 3, 4)]
+    assert hear("bus", {"pm2.5": "ON", "at": [3, 4]}) == hear("bus", {"pm2.5": 7, "at": [None, None]}) == []
+    assert len(hear.complaints) == 2
+
+
 def test_two_kinds_of_device_may_share_a_topic():
     hear = Listener(ZIGBEE + ZIGBEE.replace("occupancy", "water_leak"), "cellar")
     assert hear("zigbee2mqtt/cellar", {"water_leak": True}) == [("cellar", 1)]
@@ -162,11 +256,14 @@ def test_any_payload_gives_a_reading_or_a_complaint(payload):
         ('[[mqtt.subscribe]]\ntopic = "{id}/{id}"', "twice"),
         ('[[mqtt.subscribe]]\ntopic = "{id}"\ntime = "t"', "value must be"),
         ('[[mqtt.subscribe]]\ntopic = "{id}"\navailability = "{node}/up"', "topic lacks"),
+        ('[[mqtt.subscribe]]\ntopic = "$share/{id}"', "$share/GROUP/TOPIC"),
+        (f'{TASMOTA}x = "east"\nlat = "north"', "either x and y, or lon and lat"),
+        (f'{TASMOTA}ones = 2\nzeros = "2"', "both ones and zeros"),
         (f'ca_file = "ca.pem"\n{TASMOTA}', "tls = true"),
         (f'publish_thresholds = "set/{{id}}"\n{TASMOTA}', "which threshold it used"),
         (f'publish_thresholds = "set"\n{TASMOTA}', "must hold {id}"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_mistakes_in_the_section(entries, message):
     with pytest.raises(InputError) as raised:

@@ -1,0 +1,104 @@
+"""No state is lost between a real Mosquitto and the log, whoever restarts."""
+
+import socket
+import socketserver
+import threading
+import time
+import tomllib
+from contextlib import ExitStack, contextmanager, suppress
+
+from tests.mqtt.devices import TASMOTA
+from tests.nats_cluster import NATS_SERVER, nats_nodes
+from tests.service.helpers import exported, get, metric
+from tests.serving import eventually, serving, write_site
+
+PLAIN = '[[mqtt.subscribe]]\ntopic = "plant/{id}"\n'
+
+
+def site_for(port, folder, entries, name="room", count=6, step=0.3):
+    mqtt = tomllib.loads(entries)["mqtt"] | {"host": "127.0.0.1", "port": port}
+    sensors = {"file": f"{name}.csv", "noise_sd": 0.3, "reports": "change"}
+    estimator = {"method": "fast", "horizon": 3}
+    return write_site(folder, name, count, step=step, mqtt=mqtt, sensors=sensors, estimator=estimator)
+
+
+def values(api):
+    return {row["id"]: row["value"] for row in get(api, "/sensors") if row["value"] is not None}
+
+
+def logged(api):
+    return [(row["sensor"], row["value"]) for row in exported(api)]
+
+
+def problems(service):
+    return get(service.root, "/readyz")["problems"]
+
+
+def subscribed(service, times=1):
+    eventually(lambda: service.log().count("MQTT subscribed") >= times)
+
+
+@contextmanager
+def older_broker(port):
+    """A port on which Mosquitto refuses MQTT 5, as a broker that speaks only 3.1.1 does."""
+
+    def relay(source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_RDWR)
+
+    def serve(client, *_):
+        if b"MQTT\x05" in client.recv(64, socket.MSG_PEEK):
+            client.recv(4096)
+            client.sendall(b"\x20\x02\x00\x01")
+            return
+        with socket.create_connection(("127.0.0.1", port)) as broker:
+            threading.Thread(target=relay, args=(broker, client), daemon=True).start()
+            relay(client, broker)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), serve) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server.server_address[1]
+        server.shutdown()
+
+
+def test_changes_made_while_the_service_is_down_reach_the_log_and_the_estimate(broker, tmp_path):
+    with older_broker(broker.port) as older:
+        ports = {"new": broker.port, "old": older}
+        sites = [site_for(port, tmp_path, PLAIN + TASMOTA, name) for name, port in ports.items()]
+        with serving(*sites, "--data", tmp_path / "store") as service:
+            apis = list(map(service.site, ports))
+            subscribed(service, 2)
+            broker.publish_all([(f"plant/s{n}", "OFF") for n in range(3)], retain=True)
+            eventually(lambda: all(len(values(api)) == 3 for api in apis))
+
+            service.kill()
+            broker.publish("plant/s0", "ON", retain=True)
+            broker.publish_all([("plant/s1", "ON"), ("plant/s1", "OFF")])
+            broker.publish("plant/s2", "ON", retain=True, qos=0)
+            broker.publish("tele/s3/SENSOR", {"Time": time.time() - 3600, "Switch1": "ON"})
+            service.start()
+            for api in apis:
+                eventually(lambda api=api: values(api) == {"s0": 1, "s1": 0, "s2": 1, "s3": 1})
+                assert [value for name, value in logged(api) if name == "s1"] == ["0", "1", "0"]
+            assert "Traceback" not in service.log()
+
+
+def test_a_message_that_the_owner_could_not_store_goes_to_the_worker_that_takes_over(broker, needs, tmp_path):
+    needs(NATS_SERVER, "nats-server")
+    with ExitStack() as stack:
+        [node] = stack.enter_context(nats_nodes(tmp_path / "nats"))
+        sites = [site_for(broker.port, tmp_path / machine, PLAIN) for machine in "ab"]
+        owner = stack.enter_context(serving(sites[0], "--nats", node.url))
+        subscribed(owner)
+        node.kill()
+        broker.publish("plant/s0", "ON")
+        eventually(lambda: metric(owner, "isobit_readings_total", site="room", outcome="unavailable"))
+        owner.kill()
+        broker.publish("plant/s1", "ON", retain=True)
+        node.start()
+        successor = stack.enter_context(serving(sites[1], "--nats", node.url))
+        eventually(lambda: values(successor.api) == {"s0": 1, "s1": 1})
+        assert logged(successor.api) == [("s0", "1"), ("s1", "1")]
