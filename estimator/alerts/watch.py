@@ -1,11 +1,12 @@
 """From snapshots to alerts: when a rule fires, and when it resolves."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from math import ceil, inf, isnan
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from isobit.estimator.alerts.alert import Alert, Subject, alert_id
 from isobit.estimator.alerts.conditions import Condition, conditions, describe, rules_in_force
@@ -65,14 +66,13 @@ class Watch:
         self.previous = snapshot
         return Outcome(zones, [*changes, *self._judge(site, snapshot, zones)])
 
-    def state(self) -> dict[str, Any]:
-        """Plain values, for JSON. It changes only when a rule begins or ceases to hold."""
-        return {
-            "pending": [[*subject, since] for subject, since in self._pending.items()],
-            "firing": [asdict(each) for each in self._firing.values()],
-        }
+    def state(self) -> str:
+        """JSON. It changes only when a rule begins or ceases to hold."""
+        pending = [[*subject, since] for subject, since in self._pending.items()]
+        return orjson.dumps({"pending": pending, "firing": list(self._firing.values())}).decode()
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, text: str) -> None:
+        state = orjson.loads(text)
         self._pending = {Subject(*subject): since for *subject, since in state["pending"]}
         firing = [_Firing(**each | {"alert": Alert(**each["alert"])}) for each in state["firing"]]
         self._firing = {each.alert.subject: each for each in firing}
@@ -85,11 +85,12 @@ class Watch:
         for subject, firing in list(self._firing.items()):
             rule = rules.get(subject.name)
             if rule is None or _has_ended(site, time, firing, present.get(subject, Condition(rule, 0.0))):
-                yield replace(self._firing.pop(subject).alert, until=time)
+                # Time can run back, when a wrong clock is put right.
+                yield replace(self._firing.pop(subject).alert, until=max(time, firing.alert.since))
         pending, self._pending = self._pending, {}
         for subject, condition in present.items():
             if condition.chance >= condition.rule.probability and subject not in self._firing:
-                since = pending.get(subject, time)
+                since = min(time, pending.get(subject, time))
                 if time - since + _ROUNDING < max(condition.rule.hold, condition.least_hold):
                     self._pending[subject] = since
                 else:
@@ -118,7 +119,7 @@ def _has_ended(site: Site, time: float, firing: _Firing, condition: Condition) -
     if condition.rule.on in ("silent", "suspect"):
         # A status is already slow to come and go.
         return condition.chance == 0
-    since = time if firing.calm_since is None else firing.calm_since
+    since = time if firing.calm_since is None else min(time, firing.calm_since)
     earlier_steps = round((time - since) / site.steps.length)
     if condition.chance >= RELEASE_SHARE * condition.rule.probability:
         firing.calm_steps = min(max(firing.calm_steps, CALM_STEPS * earlier_steps), MOST_CALM_STEPS)

@@ -12,6 +12,8 @@ VERSION = 1
 NEVER = -inf
 """The time of the last closed step, before there is one."""
 ANY_TIME = (-inf, inf)
+ALERT_SLOTS = "alerts"
+"""Slots whose names begin so are kept as safely as the log: what was sent cannot be computed again."""
 
 
 class Record(NamedTuple):

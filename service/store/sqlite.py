@@ -7,13 +7,14 @@ import sqlite3
 from asyncio import Event
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from itertools import pairwise
 from math import inf
 from pathlib import Path
 
 from isobit.estimator.errors import InputError
 from isobit.service.errors import Unavailable
-from isobit.service.store.base import ANY_TIME, NEVER, Conflict, Record, Rewind, is_surplus
+from isobit.service.store.base import ALERT_SLOTS, ANY_TIME, NEVER, Conflict, Record, Rewind, is_surplus
 from isobit.service.store.checksum import sealed, verified
 from isobit.service.store.database import Database
 from isobit.service.store.full_disk import make_room
@@ -27,8 +28,11 @@ CREATE TABLE log (
 CREATE INDEX log_by_position ON log (site);
 CREATE INDEX log_by_closed ON log (site, closed)
 """
-_REWINDS_SCHEMA = """
-CREATE TABLE IF NOT EXISTS rewinds (position INTEGER PRIMARY KEY, site TEXT NOT NULL, closed REAL NOT NULL)
+_LOG_ADDITIONS = """
+CREATE TABLE IF NOT EXISTS rewinds (position INTEGER PRIMARY KEY, site TEXT NOT NULL, closed REAL NOT NULL);
+CREATE TABLE IF NOT EXISTS slots (
+    site TEXT NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, name)
+)
 """
 _ESTIMATES_SCHEMA = """
 CREATE TABLE history (site TEXT NOT NULL, time REAL NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, time));
@@ -48,7 +52,7 @@ def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteSt
         if retain is not None:
             make_room(folder / ESTIMATES_FILE, retain)
         repair = f"stop the service and run `isobit repair {folder}`, or restore a backup"
-        log = Database(folder / LOG_FILE, _LOG_SCHEMA, "FULL", repair, _REWINDS_SCHEMA)
+        log = Database(folder / LOG_FILE, _LOG_SCHEMA, "FULL", repair, _LOG_ADDITIONS)
         stack.callback(log.close)
         # What a power cut takes from this file is computed again from the log.
         estimates = Database(folder / ESTIMATES_FILE, _ESTIMATES_SCHEMA, "NORMAL", repair)
@@ -58,7 +62,7 @@ def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteSt
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other processes out. SQLite's own lock is portable, and ends with the process however that ends."""
+    """Keep other processes out. SQLite's lock is portable, and ends with the process however that ends."""
     with ExitStack() as stack:
         try:
             lock = stack.enter_context(closing(sqlite3.connect(folder / "lock", timeout=1)))
@@ -155,20 +159,32 @@ class SqliteSite:
         """The folder's lock already keeps every other process out."""
 
     async def publish(self, history: Sequence[tuple[float, bytes]], slots: Mapping[str, bytes]) -> None:
-        def insert(connection: sqlite3.Connection) -> None:
-            for verb, rows in ("INSERT INTO history", history), ("REPLACE INTO slots", slots.items()):
-                values = [(self._name, key, sealed(body)) for key, body in rows]
+        for database, snapshots in (self._log, ()), (self._estimates, history):
+            own = [(name, body) for name, body in slots.items() if self._home(name) is database]
+            if snapshots or own:
+                await database.write(partial(self._insert, snapshots, own))
+
+    def _insert(
+        self,
+        history: Sequence[tuple[float, bytes]],
+        slots: Sequence[tuple[str, bytes]],
+        connection: sqlite3.Connection,
+    ) -> None:
+        for verb, rows in ("INSERT INTO history", history), ("REPLACE INTO slots", slots):
+            if values := [(self._name, key, sealed(body)) for key, body in rows]:
                 connection.executemany(f"{verb} VALUES (?, ?, ?)", values)
 
-        await self._estimates.write(insert)
+    def _home(self, slot: str) -> Database:
+        return self._log if slot.startswith(ALERT_SLOTS) else self._estimates
 
     async def slot(self, name: str) -> bytes | None:
         query = "SELECT body FROM slots WHERE site = ? AND name = ?"
-        rows = await self._estimates.rows(query, self._name, name)
+        rows = await self._home(name).rows(query, self._name, name)
         return verified(rows[0][0]) if rows else None
 
     async def slots(self) -> dict[str, bytes]:
-        rows = await self._estimates.rows("SELECT name, body FROM slots WHERE site = ?", self._name)
+        query = "SELECT name, body FROM slots WHERE site = ?"
+        rows = await self._estimates.rows(query, self._name) + await self._log.rows(query, self._name)
         return {name: verified(body) for name, body in rows}
 
     async def history(self, after: float) -> list[tuple[float, bytes]]:

@@ -1,6 +1,5 @@
 """When alerts fire and resolve."""
 
-import json
 from dataclasses import replace
 from functools import cache
 from math import nan
@@ -118,7 +117,7 @@ def test_a_saved_watch_carries_on_the_same():
     changes, state = [], Watch().state()
     for snapshot in failure():
         watch = Watch()
-        watch.restore(json.loads(json.dumps(state)))
+        watch.restore(state)
         changes += watch.update(site, snapshot).changes
         state = watch.state()
     assert len(changes) == 2

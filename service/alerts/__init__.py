@@ -1,0 +1,1 @@
+"""Alerts in service: `ledger` stores them, `outbox` delivers them, and `monitor` is what the rest sees."""
