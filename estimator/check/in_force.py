@@ -1,5 +1,6 @@
 """The settings in force, written as a site file in which comments mark what the user did not give."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -12,6 +13,7 @@ from isobit.estimator.alerts.witnesses import sensors_inside
 from isobit.estimator.filters.weights import site_weights
 from isobit.estimator.settings.section import Section
 from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
 from isobit.estimator.wording import counted, distance, shown
 
 _COUPLED = ("local_fit", "modes", "detect_faults")
@@ -107,16 +109,22 @@ def _sensors_by_zone(site: Site) -> dict[str | None, int]:
 
 def _sensor_notes(site: Site) -> Iterator[str]:
     sensors, given = site.sensors, site.settings.sensors
-    yield (
-        f"{counted(len(sensors), 'sensor')} in {'lon,lat' if sensors.geographic else 'x,y'}, "
-        f"with thresholds from {sensors.threshold.min():g} to {sensors.threshold.max():g}"
-    )
+    spans, kinds = sensors.spans, Counter(sensors.kind)
+    levels = spans.all_thresholds
+    reach = f", with thresholds from {levels.min():g} to {levels.max():g}" if len(levels) else ""
+    yield f"{counted(len(sensors), 'sensor')} in {','.join(sensors.axes)}{reach}"
+    if set(kinds) != {given.kind}:
+        yield "by kind: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    if dates := [time for time in (*spans.start, *spans.until) if np.isfinite(time)]:
+        yield f"{counted(len(spans), 'row')}, with dates from {iso(min(dates))} to {iso(max(dates))}"
+    has_thresholds = np.isfinite(sensors.thresholds[:, 0])
     overridden = {
         "noise": np.array(sensors.noise) != given.noise,
         "noise_sd": sensors.noise_sd != site.scales.noise_sd,
         "reports": sensors.on_change != (given.reports == "change"),
         "expires": sensors.expires != (given.expires or np.inf),
-        "inverted": sensors.inverted != given.inverted,
+        "inverted": has_thresholds & (sensors.inverted != given.inverted),
+        "hysteresis": has_thresholds & (sensors.hysteresis != given.hysteresis),
     }
     for key, differs in overridden.items():
         if differs.any():

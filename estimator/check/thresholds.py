@@ -11,10 +11,12 @@ from isobit.estimator.wording import counted, listed, shown
 
 
 def threshold_warnings(site: Site) -> Iterator[str]:
-    sensors = site.sensors
+    sensors = site.sensors.spans
     low, high = _reach(site)
-    above = sensors.threshold > high + 2 * sensors.noise_sd
-    below = sensors.threshold < low - 2 * sensors.noise_sd
+    noise_sd = np.nan_to_num(sensors.noise_sd, nan=site.scales.noise_sd)
+    has_any, lowest = np.isfinite(sensors.thresholds[:, 0]), sensors.thresholds[:, 0]
+    above = lowest > high + 2 * noise_sd
+    below = np.nan_to_num(sensors.thresholds, posinf=-np.inf).max(axis=1) < low - 2 * noise_sd
     reasons = {
         f"cannot inform, as the field is not expected above {high:.4g}": above,
         f"cannot inform, as the field is not expected below {low:.4g}": below,
@@ -23,7 +25,7 @@ def threshold_warnings(site: Site) -> Iterator[str]:
     }
     for reason, chosen in reasons.items():
         if names := [
-            f"{shown(sensors.ids[row])} ({sensors.threshold[row]:g})" for row in np.flatnonzero(chosen)
+            f"{shown(sensors.ids[row])} ({lowest[row]:g})" for row in np.flatnonzero(chosen & has_any)
         ]:
             yield f"{counted(len(names), 'threshold')} {reason}: {listed(names)}"
     if not scale_known(site):
@@ -59,11 +61,13 @@ def _on_fixed_boundary(site: Site) -> Flags:
     fixed = np.zeros(len(site.mesh.nodes))
     for boundary, edges in zip(site.settings.boundary, site.domain.boundary_edges, strict=True):
         fixed[edges] += boundary.value is not None
-    return np.asarray(site.sensor_weights @ fixed.clip(max=1) > 0.999)
+    return np.asarray(site.mesh.locate(site.span_xy, np.inf)[0] @ fixed.clip(max=1) > 0.999)
 
 
 def _far_from_others(site: Site) -> Flags:
-    thresholds = site.sensors.threshold
+    spans = site.sensors.spans
+    if len(thresholds := spans.all_thresholds) < 5:
+        return np.zeros(len(spans), bool)
     low, high = np.quantile(thresholds, 0.2, method="higher"), np.quantile(thresholds, 0.8, method="lower")
-    fence = 5 * (high - low) if high > low and len(thresholds) >= 5 else np.inf
-    return np.asarray((thresholds < low - fence) | (thresholds > high + fence))
+    fence = 5 * (high - low) if high > low else np.inf
+    return np.asarray((spans.threshold < low - fence) | (spans.threshold > high + fence))

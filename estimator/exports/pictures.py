@@ -2,6 +2,7 @@
 
 import io
 from importlib.util import find_spec
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from isobit.estimator.arrays import Flags, Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.exports.contours import round_levels
+from isobit.estimator.kinds import KINDS
 from isobit.estimator.readings import MISSING
 from isobit.estimator.site.site import Site
+from isobit.estimator.tables import SensorTable
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
 from isobit.estimator.wording import counted, distance
@@ -83,9 +86,12 @@ def draw_site(site: Site, file_format: str) -> bytes:
             label="source",
         )
     places = domain.projection.to_coordinates(domain.sensor_xy)
-    _colour_bar(
-        figure, axes, axes.scatter(places[:, 0], places[:, 1], c=site.sensors.threshold, **_marks(site, _INK))
-    )
+    is_bit = site.sensors.is_bit
+    if is_bit.any():
+        dots = axes.scatter(*places[is_bit].T, c=site.sensors.threshold[is_bit], **_marks(site, _INK))
+        _colour_bar(figure, axes, dots)
+    for label, chosen, marker in _other_kinds(site.sensors):
+        axes.scatter(*places[chosen].T, c="white", marker=marker, label=label, **_marks(site, _INK))
     for name, (x, y) in zip(site.sensors.ids, places, strict=True) if len(places) <= _MOST_LABELS else ():
         axes.annotate(
             name[:24], (x, y), (4, 4), textcoords="offset points", size=7, color=_INK, parse_math=False
@@ -130,14 +136,19 @@ def _triangulation(site: Site) -> "Triangulation":
 
 
 def _draw_bits(axes: "Axes", site: Site, snapshot: Snapshot) -> None:
-    places = site.domain.projection.to_coordinates(site.domain.sensor_xy)
+    count = len(snapshot.value)
+    sensors = site.sensors.at(snapshot.time).take(np.arange(count))
+    listed = site.domain.projection.to_coordinates(site.domain.sensor_xy[:count])
+    places = listed if snapshot.places is None else snapshot.places
+    in_service = np.ones(count, bool) if snapshot.in_service is None else snapshot.in_service
     suspect = snapshot.status == STATUSES.index("suspect")
     heard = (snapshot.status == STATUSES.index("ok")) & (snapshot.value != MISSING)
-    above = (snapshot.value == 1) != site.sensors.inverted
+    above = (snapshot.value == 1) != sensors.inverted
     kinds: list[tuple[str, Flags, Any, str, str]] = [
-        ("above its threshold", heard & above, "^", "white", _INK),
-        ("below its threshold", heard & ~above, "v", _INK, "white"),
-        ("silent", ~heard & ~suspect, "o", "#cbd2d9", _INK),
+        ("above its threshold", heard & sensors.is_bit & above, "^", "white", _INK),
+        ("below its threshold", heard & sensors.is_bit & ~above, "v", _INK, "white"),
+        *((label, heard & own, marker, "white", _INK) for label, own, marker in _other_kinds(sensors)),
+        ("silent", ~heard & ~suspect & in_service, "o", "#cbd2d9", _INK),
         ("suspect", suspect, "X", "#d55e00", "white"),
     ]
     for label, chosen, marker, fill, edge in kinds:
@@ -145,6 +156,12 @@ def _draw_bits(axes: "Axes", site: Site, snapshot: Snapshot) -> None:
             axes.scatter(
                 places[chosen, 0], places[chosen, 1], c=fill, marker=marker, label=label, **_marks(site, edge)
             )
+
+
+def _other_kinds(sensors: SensorTable) -> list[tuple[str, Flags, str]]:
+    """The name, sensors and marker of each kind in the table that sends no bits."""
+    markers = zip((name for name, kind in KINDS.items() if not kind.is_bit), cycle("sDph"))
+    return [(name, np.array(sensors.kind) == name, mark) for name, mark in markers if name in sensors.kind]
 
 
 def _marks(site: Site, edge: str) -> dict[str, Any]:

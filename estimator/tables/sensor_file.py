@@ -37,8 +37,12 @@ _MAX_LEVELS = 127
 
 
 def read_sensors(path: Path, settings: Settings) -> SensorTable:
+    return sensors_from(Source.load(path), settings)
+
+
+def sensors_from(source: Source, settings: Settings, strict: bool = False) -> SensorTable:
     roles = (*POINT_ROLES, "threshold", *_OPTIONAL)
-    return parse_sensors(read_table(Source.load(path), settings.tables, roles, "id,x,y,threshold"), settings)
+    return parse_sensors(read_table(source, settings.tables, roles, "id,x,y,threshold"), settings, strict)
 
 
 def parse_sensors(table: Table, settings: Settings, strict: bool = False) -> SensorTable:

@@ -5,6 +5,7 @@ import typer
 
 from isobit.cli.shared.files import SiteFile, result_file, tell
 from isobit.estimator.errors import InputError
+from isobit.estimator.wording import shown
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -26,6 +27,8 @@ def check(
     site = load_site(site_file)
     typer.echo(describe(site))
     tell(site.notices)
+    if unused := site.sensors.unused:
+        tell([f"{site.settings.sensors.file}: columns that are not used: {', '.join(map(shown, unused))}"])
     for warning in threshold_warnings(site):
         typer.echo(f"warning: {warning}", err=True)
     if plot:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from isobit.estimator.arrays import Floats
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
@@ -29,13 +31,16 @@ class World:
         self.site, self.first_step = site, first_step
         self.truth = Truth(site, scenario, seed, first_step)
         self.network = Network(site, scenario, seed)
+        self._at_spans = self.truth.fine.mesh.locate(site.span_xy, np.inf)[0]
         self._fields = enumerate(self.truth, first_step)
         self.latest: Moment | None = None
 
     def step(self, thresholds: Floats | None = None) -> Moment:
         """The next moment. To steer the sensors, pass the last snapshot's `next_threshold`."""
         step, field = next(self._fields)
-        readings = self.network.read(step, self.truth.fine.sensor_weights @ field, thresholds)
+        sensors = self.site.sensors
+        span = sensors.nearest_span(np.arange(len(sensors)), self.site.steps.time(step))
+        readings = self.network.read(step, (self._at_spans @ field)[span], thresholds)
         coarse = field[: len(self.site.mesh.nodes)]
         self.latest = Moment(step, self.site.steps.time(step), coarse, field, readings)
         return self.latest
