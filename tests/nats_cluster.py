@@ -19,7 +19,7 @@ NATS_SERVER = shutil.which(
 
 
 class Node:
-    def __init__(self, folder, route=None, routes=(), settings=""):
+    def __init__(self, folder, route=None, routes=(), settings="", sync="always"):
         self.port, self.process = free_port(), None
         self._monitor = f"127.0.0.1:{free_port()}"
         self.url = f"nats://127.0.0.1:{self.port}"
@@ -28,7 +28,7 @@ class Node:
             f"server_name: {folder.name}",
             f'listen: "127.0.0.1:{self.port}"',
             f'http: "{self._monitor}"',
-            f'jetstream {{ store_dir: "{folder.as_posix()}", sync_interval: always }}',
+            f'jetstream {{ store_dir: "{folder.as_posix()}", sync_interval: {sync} }}',
             settings,
         ]
         if route:
@@ -80,9 +80,9 @@ class Node:
 
 
 @contextmanager
-def nats_nodes(folder, count=1, settings=""):
+def nats_nodes(folder, count=1, **options):
     routes = [free_port() if count > 1 else None for _ in range(count)]
-    nodes = [Node(Path(folder, f"node{n}"), route, routes, settings) for n, route in enumerate(routes)]
+    nodes = [Node(Path(folder, f"node{n}"), route, routes, **options) for n, route in enumerate(routes)]
     try:
         for node in nodes:
             node.start()
