@@ -30,6 +30,15 @@ def parse_crs(name: str) -> "CRS":
     return crs
 
 
+def check_site_crs(name: str) -> None:
+    """Raises ValueError unless it is a grid, or lon,lat within about ten metres of WGS 84."""
+    if in_degrees(name):
+        area = parse_crs(name).area_of_use
+        corner = np.array([[area.west, area.south] if area else [0, 0]], np.float64)
+        if not np.abs(convert(corner, name, LON_LAT) - corner).max() < 1e-4:
+            raise ValueError("is in degrees, but not those of WGS 84")
+
+
 def in_degrees(name: str | None) -> bool:
     return name == LON_LAT or (name not in (None, LOCAL) and parse_crs(name).is_geographic)
 

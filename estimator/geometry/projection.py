@@ -71,6 +71,14 @@ class Projection:
             "°" if self.geographic else "m" if self.unit == 1 else parse_crs(self.crs).axis_info[0].unit_name
         )
 
+    def rescaling(self) -> list[float]:
+        """For a digest: how x,y differ from metres. Empty if they do not, or are lon,lat."""
+        return (
+            []
+            if self.geographic or (self.unit == 1 and not self.centre)
+            else [round(self.unit, 9), *(self.centre or ())]
+        )
+
     def to_xy(self, coordinates: ArrayLike) -> Floats:
         pairs = np.asarray(coordinates, np.float64).reshape(-1, 2)
         if self.centre is None:

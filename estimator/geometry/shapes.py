@@ -90,6 +90,6 @@ def _flaw(polygon: BaseGeometry) -> str:
 
 
 def _projected(shape: BaseGeometry, projection: Projection) -> BaseGeometry:
-    if not projection.geographic:
-        return shape
+    if projection.centre is None:
+        return projection.shape_to_xy(shape)
     return shapely.make_valid(projection.shape_to_xy(shape), method="structure", keep_collapsed=False)

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from isobit.estimator.crs import LOCAL, check_site_crs
 from isobit.estimator.errors import InputError
 from isobit.estimator.kinds import KINDS
 from isobit.estimator.settings.alerts import Receiver, Rule, ZoneSettings, check_names
@@ -14,6 +15,7 @@ from isobit.estimator.settings.map import MapSettings
 from isobit.estimator.settings.mqtt import Mqtt
 from isobit.estimator.settings.section import Duration, Number, Pair, Positive, Section
 from isobit.estimator.settings.table_format import TableFormat
+from isobit.estimator.wording import shown
 
 NoiseName = Literal["normal", "logistic", "laplace", "uniform", "exponential"]
 SeriesFile = str
@@ -27,6 +29,18 @@ class DomainSettings(Section):
     mesh_size: Positive | None = None
     snap_distance: Annotated[Number, Field(ge=0)] | None = None
     zones: str | None = None
+    crs: str | None = None
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _known_crs(cls, given: object) -> object:
+        crs = f"EPSG:{given}" if type(given) is int else given
+        if isinstance(crs, str) and crs != LOCAL:
+            try:
+                check_site_crs(crs)
+            except ValueError as error:
+                raise ValueError(f'{shown(crs)} {error}; give one such as "EPSG:32633", or "local"') from None
+        return crs
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:

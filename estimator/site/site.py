@@ -16,12 +16,13 @@ from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.domain import Domain
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.settings.site_file import Settings, read_settings
+from isobit.estimator.site.coordinates import read_network
 from isobit.estimator.site.covariates import Covariates, Locations, read_covariates
 from isobit.estimator.site.drivers import Drivers, read_drivers
 from isobit.estimator.site.layout import check_method, first_network, with_sensors
 from isobit.estimator.site.scales import Scales, derive_scales
 from isobit.estimator.site.zones import Zone, read_zones
-from isobit.estimator.tables import Points, SensorTable, read_sensors
+from isobit.estimator.tables import Points, SensorTable
 from isobit.estimator.times import Steps
 
 Built = TypeVar("Built")
@@ -126,7 +127,7 @@ class Site:
         apart = ("name", "mqtt", "tables", "zone", "alert", "notify", "map")
         labels = {**dict.fromkeys(apart, True), "field": {"quantity", "unit"}}
         given = self.settings.model_copy(
-            update={"domain": self.settings.domain.model_copy(update={"zones": None})}
+            update={"domain": self.settings.domain.model_copy(update={"zones": None, "crs": None})}
         )
         # Defaults are left out so that a key added by a later release changes no digest.
         settings = given.model_dump_json(exclude=labels, exclude_defaults=True)  # type: ignore[arg-type]
@@ -137,6 +138,7 @@ class Site:
             self.mesh.triangles.astype(np.int64),
             np.rint(self.mesh.nodes / self.mesh.size * 100).astype(np.int64),
             *self.covariates.rounded(),
+            *self.domain.projection.rescaling(),
         ):
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return digest.hexdigest()
@@ -184,7 +186,7 @@ def load_site(path: str | Path) -> Site:
 
 def build_site(settings: Settings, folder: Path, sensors: SensorTable | None = None) -> Site:
     if sensors is None:
-        sensors = read_sensors(folder / settings.sensors.file, settings)
+        settings, sensors = read_network(settings, folder)
     check_method(settings, sensors)
     first, domain = first_network(settings, folder, sensors)
     held = [

@@ -1,6 +1,7 @@
 """Tables of named positions."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +11,10 @@ from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.site_file import Settings
 from isobit.estimator.tables.cells.ids import parse_id
-from isobit.estimator.tables.cells.numbers import has_digit, in_decimal_degrees, read_numbers
+from isobit.estimator.tables.cells.numbers import has_digit, read_numbers
+from isobit.estimator.tables.gis import is_layer
+from isobit.estimator.tables.gis.points import layer_table
+from isobit.estimator.tables.positions import Axes
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.headings import Heading
 from isobit.estimator.tables.reader.source import Source
@@ -18,7 +22,6 @@ from isobit.estimator.tables.reader.table import Table, read_table
 from isobit.estimator.wording import shown
 
 POINT_ROLES = ("id", "x", "y", "lon", "lat")
-_METRES = {"km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 _MAX_ID = 200
 _NO_DATA = (-9999, -32767, -32768, -99999, -999.9)
 
@@ -36,49 +39,56 @@ class Points:
         return len(self.ids)
 
 
-def read_points(path: Path, settings: Settings) -> Points:
-    table = read_table(Source.load(path), settings.tables, POINT_ROLES, "id,x,y")
-    return parse_points(table, settings)[0]
+def read_points(path: Path, settings: Settings, geographic: bool | None = None) -> Points:
+    """From a table or a GIS layer. `geographic` says whether the site is in lon,lat, if that is known."""
+    table = point_table(path, settings, POINT_ROLES, "id,x,y", "points", geographic)
+    return parse_points(table, settings, geographic=geographic)[0]
 
 
-def parse_points(table: Table, settings: Settings, repeats: bool = False) -> tuple[Points, Table]:
+def point_table(
+    path: Path,
+    settings: Settings,
+    roles: Collection[str],
+    example: str,
+    layer: str,
+    geographic: bool | None = None,
+) -> Table:
+    """As `read_table` reads it, or a GIS layer: among several, the one called `layer`."""
+    if is_layer(path):
+        return layer_table(path, layer, settings.domain.crs, geographic)
+    return read_table(Source.load(path), settings.tables, roles, example)
+
+
+def parse_points(
+    table: Table, settings: Settings, repeats: bool = False, geographic: bool | None = None
+) -> tuple[Points, Table]:
     """Also gives the table without the rows that are no points: units, totals, notes and copies.
 
     With `repeats`, several rows may have one id.
     """
-    has_xy, has_lon_lat = (all(map(table.find, pair)) for pair in (("x", "y"), ("lon", "lat")))
-    if not (has_xy or has_lon_lat):
-        raise table.lacks("x and y, or lon and lat, columns")
-    geographic = has_lon_lat and (not has_xy or settings.domain.outline is not None)
-    axes = ("lon", "lat") if geographic else ("x", "y")
-    notices = [f"has both x,y and lon,lat; {','.join(axes)} are used"] if has_xy and has_lon_lat else []
-
+    axes = Axes.of(table, settings, geographic)
+    notices = list(axes.notices)
     table, skipped = _rows_with_positions(table, axes)
     notices += skipped
     ids = _ids(table, repeats)
     if table.guessed_encoding and (foreign := next((name for name in ids if not name.isascii()), None)):
         notices.append(f"read as Windows-1252; if {shown(foreign)} looks wrong, set [tables] encoding")
 
-    columns = [in_decimal_degrees(table.need(axis)) if geographic else table.need(axis) for axis in axes]
-    coordinates = np.column_stack([required_numbers(table, column, settings) for column in columns])
-    for axis, column in enumerate(columns):
-        if not geographic and column.heading.unit in _METRES:
-            coordinates[:, axis] *= _METRES[column.heading.unit]
-            notices.append(f"column {shown(column.heading.text)} is converted to metres")
-    if geographic:
-        _check_range(table, ids, coordinates)
+    axes = Axes.of(table, settings, geographic)
+    numbers = np.column_stack([required_numbers(table, column, settings) for column in axes.readable()])
+    if axes.in_degrees:
+        _check_range(table, ids, numbers)
     told = tuple(f"{table.name}: {notice}" for notice in notices)
-    return Points(ids, coordinates, geographic, notices=told, covariates=_covariates(table, settings)), table
-
-
-def metres_per_unit(column: Column) -> float:
-    return _METRES.get(column.heading.unit, 1.0)
+    coordinates, covariates = axes.to_site(numbers, table.name), _covariates(table, settings)
+    return Points(ids, coordinates, axes.geographic, notices=told, covariates=covariates), table
 
 
 def covariate_column(table: Table, name: str, settings: Settings) -> Floats | None:
     """NaN where a cell is blank or holds a code for no data. None if there is no such column."""
     found = [column for column in table.columns if column.heading.text == name]
     found = found or [column for column in table.columns if column.heading.key == Heading.of(name).key]
+    # A Shapefile cuts its headings short.
+    found = found or [column for column in table.columns if column.heading.text == name[:10]]
     if len(found) > 1:
         first, second = (shown(column.heading.text) for column in found[:2])
         raise InputError(f"{table.name}: both {first} and {second} could be the covariate {shown(name)}")
@@ -108,8 +118,8 @@ def id_column(table: Table) -> Column:
     return next((column for column in table.columns if column.heading.key == "id"), None) or table.need("id")
 
 
-def _rows_with_positions(table: Table, axes: tuple[str, str]) -> tuple[Table, list[str]]:
-    names, position = id_column(table), [table.need(axis) for axis in axes]
+def _rows_with_positions(table: Table, axes: Axes) -> tuple[Table, list[str]]:
+    names, position = id_column(table), axes.columns
     numbers = [*position, *table.all("threshold")[:1]]
     other = ~np.any([column.where(has_digit) for column in numbers], axis=0)
     other |= names.where(re.compile(r"(?i)(grand )?total:?|sum|average").fullmatch)

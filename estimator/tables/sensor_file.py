@@ -20,7 +20,10 @@ from isobit.estimator.tables.cells.bits import BLANKS, parse_bit
 from isobit.estimator.tables.cells.numbers import read_numbers
 from isobit.estimator.tables.cells.times import read_times
 from isobit.estimator.tables.cells.values import parse_value
+from isobit.estimator.tables.gis import is_layer
+from isobit.estimator.tables.gis.points import layer_table
 from isobit.estimator.tables.points import POINT_ROLES, id_column, parse_points
+from isobit.estimator.tables.positions import Axes
 from isobit.estimator.tables.reader.column import Column, Faults
 from isobit.estimator.tables.reader.headings import Heading
 from isobit.estimator.tables.reader.source import Source
@@ -37,6 +40,8 @@ _MAX_LEVELS = 127
 
 
 def read_sensors(path: Path, settings: Settings) -> SensorTable:
+    if is_layer(path):
+        return parse_sensors(layer_table(path, "sensors", settings.domain.crs), settings)
     return sensors_from(Source.load(path), settings)
 
 
@@ -84,7 +89,7 @@ def parse_sensors(table: Table, settings: Settings, strict: bool = False) -> Sen
         until=until,
         live=cells.parsed("live_edit", _flag, 0) == 1,
     )
-    used = [id_column(table), *map(table.need, spans.axes), *cells.used]
+    used = [id_column(table), *Axes.of(table, settings).columns, *cells.used]
     covariates = {Heading.of(covariate.name).key for covariate in settings.covariate}
     used += [column for column in table.columns if column.heading.key in covariates]
     return replace(

@@ -41,7 +41,7 @@ def read_geojson(path: Path) -> Layer:
     attributes = {key: [as_text(row.get(key)) for row in rows] for key in headings}
     if "id" not in map(str.casefold, headings) and all("id" in feature for feature in features):
         attributes["feature id"] = [as_text(feature["id"]) for feature in features]
-    return Layer(str(path), geometries, attributes, str(crs) if crs else None)
+    return Layer(str(path), geometries, attributes, str(crs) if crs else None, implies_lon_lat=True)
 
 
 def _load(path: Path) -> Any:

@@ -20,6 +20,8 @@ class Layer:
     attributes: dict[str, list[str]]
     """By heading: a text for each feature, or ""."""
     stated_crs: str | None
+    implies_lon_lat: bool = False
+    """Whether its format means WGS 84 where no system is stated."""
 
     def crs(self, required: bool = False) -> str | None:
         """None if the file states none, or, unless it is `required`, one that is not known."""

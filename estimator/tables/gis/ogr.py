@@ -1,6 +1,8 @@
 """Shapefile, GeoPackage and KML, through GDAL."""
 
 import warnings
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from isobit.estimator.errors import InputError
 from isobit.estimator.extras import need
 from isobit.estimator.tables.gis.layer import Layer, as_text, parts_of
 from isobit.estimator.wording import listed, shown
+
+_KML_FIELDS = ("id", "tessellate", "extrude", "visibility", "drawOrder", "altitudeMode", "icon", "snippet")
 
 
 def read_ogr(path: Path, format: str, chosen: str | None, kind: type[BaseGeometry], role: str) -> Layer:
@@ -26,9 +30,7 @@ def read_ogr(path: Path, format: str, chosen: str | None, kind: type[BaseGeometr
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            source = path.resolve()
-            # pyogrio would take a "!" in a path for the start of an archive's member.
-            content = source.read_bytes() if "!" in str(source) and format != "a Shapefile" else source
+            content = _for_gdal(path.resolve(), format)
             names = [str(name) for name, _ in pyogrio.list_layers(content)]
             if chosen is not None and chosen not in names:
                 raise InputError(f"{path}: has no layer {shown(chosen)}; it has {_listed(names)}")
@@ -46,10 +48,30 @@ def read_ogr(path: Path, format: str, chosen: str | None, kind: type[BaseGeometr
         raise InputError(
             f'{path}: layers {_listed(rivals)} all fit; name one, as in "{path.name}|layername={rivals[0]}"'
         )
-    return _joined(str(path), [layers[number] for number in fitting or layers])
+    layer = _joined(str(path), [layers[number] for number in fitting or layers])
+    return replace(layer, attributes=_own(layer.attributes)) if format in ("KML", "KMZ") else layer
 
 
-def _read(pyogrio: Any, source: Path | bytes, number: int, path: Path) -> Layer:
+def _for_gdal(path: Path, format: str) -> str | bytes:
+    if format == "a zipped Shapefile":
+        with zipfile.ZipFile(path) as archive:
+            shapes = [name for name in archive.namelist() if name.lower().endswith(".shp")]
+        # macOS adds a folder of files with the same names.
+        folder = min(shapes, key=lambda name: name.startswith("__MACOSX")).rpartition("/")[0]
+        return f"/vsizip/{{{path}}}/{folder}"
+    # pyogrio would take a "!" in a path for the start of an archive's member.
+    return path.read_bytes() if "!" in str(path) and format != "a Shapefile" else str(path)
+
+
+def _own(attributes: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Less what KML itself gives a placemark. GDAL calls the user's `id` "id2", since KML has one too."""
+    own = {heading: cells for heading, cells in attributes.items() if heading not in _KML_FIELDS}
+    if "id2" in own:
+        own["id"] = own.pop("id2")
+    return own
+
+
+def _read(pyogrio: Any, source: str | bytes, number: int, path: Path) -> Layer:
     about, _, shapes, columns = pyogrio.raw.read(source, layer=number, force_2d=True, datetime_as_string=True)
     if shapes is None:
         return Layer(str(path), [], {}, None)

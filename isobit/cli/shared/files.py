@@ -38,7 +38,9 @@ def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
 
 def site_inputs(site_file: Path, site: "Site") -> tuple[Path, Path]:
     """The site file and its sensor table, which no result may replace."""
-    return site_file, site.folder / site.settings.sensors.file
+    from isobit.estimator.tables.gis import file_of
+
+    return site_file, file_of(site.folder / site.settings.sensors.file)
 
 
 @contextmanager
