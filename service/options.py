@@ -1,6 +1,7 @@
 """How the service is run."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
@@ -35,6 +36,8 @@ class Options:
     allow_open: bool = False
     write_token: str | None = field(default_factory=lambda: _token("ISOBIT_TOKEN"), repr=False)
     read_token: str | None = field(default_factory=lambda: _token("ISOBIT_READ_TOKEN"), repr=False)
+    thin: Sequence[tuple[float, float]] = field(default=(), kw_only=True)
+    """Pairs of seconds: history older than the first keeps one snapshot in each span of the second."""
     nats_login: NatsLogin = field(default_factory=NatsLogin, kw_only=True)
 
     @property

@@ -5,12 +5,14 @@ import logging
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack
 from functools import partial
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.site.site import Site
 from isobit.service.errors import Unavailable
+from isobit.service.ingest.entry import ceiling
 from isobit.service.live.runner import Truth
 from isobit.service.live.site import LiveSite
 from isobit.service.options import Options
@@ -62,10 +64,11 @@ def _mqtt_bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
 
 async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opener) -> tuple[Store, Sites]:
     folder = options.data or Path(stack.enter_context(TemporaryDirectory(prefix="isobit-")))
-    store = stack.enter_context(open_sqlite(folder))
+    store = stack.enter_context(open_sqlite(folder, options.retain))
     sites = await open_sites(store)
     for name, live in sites.items():
-        if live.broadcast.through > live.intake.closed:
+        is_rewinding = ceiling(await live.store.rewinds(), live.broadcast.rewound) < inf
+        if live.broadcast.through > live.intake.closed and not is_rewinding:
             raise InputError(
                 f"{folder}: the history of {name} runs past its readings, as if readings.db came from "
                 "an older backup; move estimates.db away to have the history rebuilt"

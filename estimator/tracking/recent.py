@@ -53,7 +53,11 @@ class Recent:
 
     def insert(self, readings: Readings, ages: Ints) -> None:
         """Readings in time order, each so many steps before the newest."""
-        if not self._sensors.is_plain or readings.position is not None:
+        if (
+            not self._sensors.is_plain
+            or readings.position is not None
+            or not np.isnan(readings.threshold).all()
+        ):
             usable = faults(self._site, readings) == 0
             readings, ages = readings[usable], ages[usable]
         sensor, own = readings.sensor.astype(np.intp), readings.threshold

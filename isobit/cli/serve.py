@@ -29,6 +29,13 @@ def serve(
         typer.Option(metavar="DURATION", help="Drop readings and history older than this, e.g. 90d."),
     ] = None,
     allow_open: Annotated[bool, typer.Option("--allow-open", help="Serve a network with no token.")] = False,
+    thin: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AGE:INTERVAL",
+            help="Of history older than AGE, keep one step in each INTERVAL, e.g. 1d:10min. May be repeated.",
+        ),
+    ] = None,
     nats_creds: login.Credentials = None,
     nats_ca: login.Authority = None,
     nats_cert: login.Certificate = None,
@@ -36,16 +43,10 @@ def serve(
 ) -> None:
     """Take readings, and serve the live estimate and its map."""
     from isobit.estimator.site.site import load_site
-    from isobit.estimator.times import parse_duration
     from isobit.service import command
     from isobit.service.options import NatsLogin, Options
 
-    try:
-        seconds = None if retain is None else parse_duration(retain)
-    except ValueError as error:
-        raise InputError(f"--retain: {error}") from None
-    if seconds == 0:
-        raise InputError("--retain must be over 0; leave it out to keep everything")
+    seconds = None if retain is None else _duration("--retain", retain)
     options = Options(
         host,
         port,
@@ -54,6 +55,26 @@ def serve(
         nats,
         seconds,
         allow_open,
+        thin=[_thinning(text) for text in thin or ()],
         nats_login=NatsLogin(nats_creds, nats_ca, nats_cert, nats_key),
     )
     command.serve([load_site(path) for path in sites], options)
+
+
+def _duration(flag: str, text: str) -> float:
+    from isobit.estimator.times import parse_duration
+
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if seconds == 0:
+        raise InputError(f"{flag} must be over 0; leave it out to keep everything")
+    return seconds
+
+
+def _thinning(text: str) -> tuple[float, float]:
+    age, colon, interval = text.partition(":")
+    if not colon:
+        raise InputError(f"--thin takes an age and an interval, such as 1d:10min, and not {text!r}")
+    return _duration("--thin", age), _duration("--thin", interval)

@@ -12,7 +12,7 @@ from isobit.service.cluster.link import connect
 from isobit.service.cluster.store import NatsSite, NatsStore
 from isobit.service.cluster.worker import Leases
 from isobit.service.errors import Unavailable
-from isobit.service.live.progress import CHECKPOINT
+from isobit.service.live.progress import BEFORE_LEAP, CHECKPOINT, PROGRESS, Progress
 from isobit.service.options import NatsLogin
 from isobit.service.store.base import NEVER, SiteStore
 from isobit.service.store.packing import pack, unpack
@@ -60,14 +60,19 @@ async def _copy(source: SqliteSite, target: NatsSite) -> None:
     await target.publish([], {_MARK: _BEGUN})
     await target.erase()
     slots = await source.slots()
-    checkpoint = unpack(slots.pop(CHECKPOINT)) if CHECKPOINT in slots else None
-    after, closed, resume_at = 0, NEVER, 0
+    checkpoint = unpack(slots.pop(CHECKPOINT)) if slots.get(CHECKPOINT) else None
+    slots.pop(BEFORE_LEAP, None)
+    progress = await Progress.of(source)
+    after, closed, resume_at, rewound = 0, NEVER, 0, 0
     while records := await source.read(after):
         for record in records:
             position = await target.append(record, closed)
             after, closed = record.position, record.closed
             if checkpoint and after <= checkpoint["position"]:
                 resume_at = position
+            if after == progress.rewound:
+                rewound = position
+    slots[PROGRESS] = progress._replace(rewound=rewound).to_bytes()
     if checkpoint:
         slots[CHECKPOINT] = pack(checkpoint | {"position": np.array(resume_at)})
     time = -inf

@@ -1,20 +1,28 @@
 """An entry of a site's log: readings in order of arrival, and where among them steps were closed."""
 
 import struct
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from isobit.estimator import frames
 from isobit.estimator.arrays import Flags, Ints
+from isobit.estimator.errors import InputError
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
-from isobit.service.store.base import NEVER, Record
+from isobit.estimator.times import iso
+from isobit.service.store.base import NEVER, Record, Rewind
 
 _COUNT = struct.Struct("<I")
 _CLOSING = struct.Struct("<Id")
+
+
+def ceiling(rewinds: Sequence[Rewind], position: int) -> float:
+    """The last time that the record at a position still counts as having closed."""
+    return min((rewind.closed for rewind in rewinds if rewind.position > position), default=inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +48,18 @@ class Entry:
         closings = list(_CLOSING.iter_unpack(record.body[_COUNT.size : end]))
         return cls(*frames.decode(record.body[end:]), closings)
 
+    @classmethod
+    def in_effect(cls, record: Record, rewinds: Sequence[Rewind], skipped: Callable[[str], None]) -> "Entry":
+        """As later rewinds leave it. A damaged record gives no readings, and is described to `skipped`."""
+        try:
+            entry = cls.from_record(record)
+        except (InputError, struct.error):
+            entry = cls(Readings.join([]), [], [(0, record.closed)] if record.closed != NEVER else [])
+            skipped(_damaged(record))
+        if (limit := ceiling(rewinds, record.position)) < record.closed:
+            return replace(entry, closings=[(count, min(time, limit)) for count, time in entry.closings])
+        return entry
+
     def runs(self) -> Iterator[tuple[slice, float]]:
         """Rows that arrived together, and the time closed after them; NEVER for the last rows."""
         start = 0
@@ -56,3 +76,11 @@ class Entry:
             if end > start:
                 first[start:end] = np.maximum(own[start:end], site.steps.latest(closed) + 1)
         return first, first - own <= site.horizon
+
+
+def _damaged(record: Record) -> str:
+    text = f"skipped record {record.position} of the log, which is damaged"
+    if record.earliest <= record.latest:
+        with suppress(OverflowError):
+            text += f": it held readings dated {iso(record.earliest)} to {iso(record.latest)}"
+    return text

@@ -1,7 +1,8 @@
-"""Reading the log back: the export, and telling a resent reading from a late one."""
+"""Reading the log back: the export, each sender's progress, and telling a resent reading from a late one."""
 
 import asyncio
-from collections.abc import AsyncIterator
+import logging
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -11,11 +12,15 @@ from isobit.estimator import frames
 from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.tracker import LONG_GAP
 from isobit.service import limits
 from isobit.service.errors import TooLarge
 from isobit.service.ingest.admission import grace, leeway, to_microseconds
 from isobit.service.ingest.entry import Entry
-from isobit.service.store.base import Record, SiteStore
+from isobit.service.ingest.senders import PATIENCE, Senders
+from isobit.service.store.base import Record, Rewind, SiteStore
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,17 +32,23 @@ class Export:
 
 
 async def position_before(site: Site, store: SiteStore, time: float) -> int:
-    """No record up to this position holds a reading dated `time` or later."""
+    """No record up to this position holds a reading dated `time` or later, unless a clock was wrong."""
     return await store.seek(time - leeway(site) - grace(site) - site.steps.length)
 
 
-async def export(site: Site, store: SiteStore, start: float, end: float) -> Export:
+async def export(
+    site: Site, store: SiteStore, start: float, end: float, skipped: Callable[[str], None] = log.warning
+) -> Export:
+    """The readings dated from `start` to `end`, however late they came. `skipped` is told of damage."""
     start, end = to_microseconds(np.array([start, end])).tolist()
     rows = dict(site.sensors.rows)
     parts, count = [], 0
     arrivals: list[Ints] = [np.empty(0, np.int64)]
-    async for records in _scan(site, store, (start, end), await store.seek(inf)):
-        readings, arrival, _ = await asyncio.to_thread(_decode, site, records, rows)
+    # On the data clock, a reading may have been stored this many steps before its time.
+    after = await position_before(site, store, start - LONG_GAP * site.steps.length)
+    rewinds, until = await store.rewinds(), await store.seek(inf)
+    async for records in _scan(store, rewinds, (start, end), after, until):
+        readings, arrival, _ = await asyncio.to_thread(_decode, site, records, rows, rewinds, skipped)
         wanted = (start <= readings.time) & (readings.time <= end)
         parts.append(readings[wanted])
         arrivals.append(arrival[wanted])
@@ -60,29 +71,61 @@ async def were_used(site: Site, store: SiteStore, readings: Readings) -> Flags:
     until = await store.seek(dated[1] + (site.horizon + 1) * site.steps.length)
     until = next((record.position for record in await store.read(until)), until)
     keys = await asyncio.to_thread(_keys, readings)
-    unseen = set(keys)
+    unseen, rewinds = set(keys), await store.rewinds()
 
     def cross_off(records: list[Record]) -> None:
-        stored, _, used = _decode(site, records, dict(site.sensors.rows))
+        stored, _, used = _decode(site, records, dict(site.sensors.rows), rewinds, log.debug)
         unseen.difference_update(_keys(stored[used & (dated[0] <= stored.time) & (stored.time <= dated[1])]))
 
-    async for records in _scan(site, store, dated, until):
+    async for records in _scan(store, rewinds, dated, await position_before(site, store, dated[0]), until):
         await asyncio.to_thread(cross_off, records)
     return np.array([key not in unseen for key in keys])
 
 
+async def learn_senders(site: Site, store: SiteStore, senders: Senders, closed: float) -> None:
+    """Bring `senders` up to the end of the log, from the recent steps since the last rewind."""
+
+    def note(records: list[Record]) -> None:
+        for record in records:
+            entry = Entry.in_effect(record, (), log.debug)
+            if len(entry.readings):
+                steps, open_step = (
+                    site.steps.containing(entry.readings.time),
+                    site.steps.latest(record.closed) + 1,
+                )
+                senders.note(site, entry.ids, entry.readings.sensor, steps, open_step)
+        senders.position = records[-1].position
+
+    recent = await store.seek(closed - max(PATIENCE, site.horizon + 1) * site.steps.length)
+    senders.position = max(senders.position, recent, *(rewind.position for rewind in await store.rewinds()))
+    while records := await store.read(senders.position):
+        await asyncio.to_thread(note, records)
+
+
 async def _scan(
-    site: Site, store: SiteStore, dated: tuple[float, float], until: int
+    store: SiteStore, rewinds: Sequence[Rewind], dated: tuple[float, float], after: int, until: int
 ) -> AsyncIterator[list[Record]]:
-    position = await position_before(site, store, dated[0])
-    while records := await store.read(position, until, dated):
-        yield records
-        position = records[-1].position
+    """The records in (after, until], and before them those that were taken back, which may hold any date."""
+    taken_back = [
+        (await store.seek(each.closed), each.position) for each in rewinds if each.position <= after
+    ]
+    position = 0
+    for start, end in [*sorted(taken_back), (after, until)]:
+        position = max(position, start)
+        while records := await store.read(position, end, dated):
+            yield records
+            position = records[-1].position
 
 
-def _decode(site: Site, records: list[Record], rows: dict[str, int]) -> tuple[Readings, Ints, Flags]:
+def _decode(
+    site: Site,
+    records: list[Record],
+    rows: dict[str, int],
+    rewinds: Sequence[Rewind],
+    skipped: Callable[[str], None],
+) -> tuple[Readings, Ints, Flags]:
     """The readings with their `Entry.arrivals`. Ids that `rows` lacks are added to it."""
-    entries = [Entry.from_record(record) for record in records]
+    entries = [Entry.in_effect(record, rewinds, skipped) for record in records]
     for entry in entries:
         for name in entry.ids:
             rows.setdefault(name, len(rows))

@@ -46,9 +46,13 @@ class Publication:
 
     @classmethod
     def from_bytes(cls, body: bytes) -> "Publication":
+        """ValueError if it is damaged."""
         arrays = unpack(body)
-        revision, truth = str(arrays.pop("revision")), arrays.pop("truth", None)
-        return cls(Snapshot.from_arrays(arrays), revision, truth)
+        try:
+            revision, truth = str(arrays.pop("revision")), arrays.pop("truth", None)
+            return cls(Snapshot.from_arrays(arrays), revision, truth)
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"damaged snapshot: {error}") from None
 
 
 class Broadcast:
@@ -57,6 +61,10 @@ class Broadcast:
         self.through = NEVER
         """Every step up to this time is published."""
         self.problem: str | None = None
+        self.replayed: float | None = None
+        """While the owner goes over published steps again, as after an edit: the time it has reached."""
+        self.rewound = 0
+        """The position in the log of the last rewind that has been carried out."""
         self._backlogs: dict[int, deque[Publication]] = {}
         self._changed = asyncio.Event()
 
@@ -82,6 +90,10 @@ class Broadcast:
         self._changed.set()
         self._changed = asyncio.Event()
 
+    def rewind(self, position: int) -> None:
+        """Forget what was shown, so that an earlier step can be the latest."""
+        self.latest, self.through, self.rewound = None, NEVER, position
+
     async def follow(self, depth: int = limits.BACKLOG_FRAMES) -> AsyncGenerator[Publication, None]:
         """The latest, then each new one. A slow reader loses the oldest, and delays nobody."""
         backlog = deque([self.latest] if self.latest else [], depth)
@@ -94,8 +106,8 @@ class Broadcast:
         finally:
             del self._backlogs[id(backlog)]
 
-    async def reach(self, time: float) -> None:
-        while self.through < time:
+    async def reach(self, time: float, rewound: int = 0) -> None:
+        while self.through < time or self.rewound < rewound:
             if self.problem:
                 raise Unavailable(self.problem)
             await self._changed.wait()

@@ -1,24 +1,34 @@
 """From log entries to snapshots. No I/O: the same log always gives the same snapshots."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 
 import numpy as np
 
 from isobit.estimator import frames
-from isobit.estimator.arrays import State, nest, unnest
+from isobit.estimator.arrays import Ints, State, nest, unnest
+from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
+from isobit.estimator.times import BAD_CLOCK
 from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.estimator.tracking.tracker import Tracker
-from isobit.service.ingest.entry import Entry
-from isobit.service.store.base import NEVER, Record
+from isobit.service.ingest.entry import Entry, ceiling
+from isobit.service.ingest.host_clock import TOLERANCE
+from isobit.service.ingest.recovery import SETTLED
+from isobit.service.store.base import NEVER, Record, Rewind
+
+log = logging.getLogger(__name__)
 
 
 class Estimation:
     """Drives the tracker as `replay` does on the exported log."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(
+        self, site: Site, rewinds: Sequence[Rewind] = (), skipped: Callable[[str], None] = log.error
+    ) -> None:
+        """`rewinds` are all those of the log. `skipped` is told of each damaged record."""
+        self._site, self.rewinds, self._skipped = site, rewinds, skipped
         self._tracker = Tracker(site)
         self._start = inf
         """The first step that could use a reading."""
@@ -26,23 +36,49 @@ class Estimation:
         """The last record applied in full."""
         self.through = NEVER
         """Every snapshot up to this time has been yielded."""
+        self.heard = NEVER
+        """The time of the newest reading that could be used."""
+        self.leaps: list[tuple[float, float]] = []
+        """The recent spans of time that were closed at once, with no reading to lead there."""
 
     def apply(self, record: Record) -> Iterator[Snapshot]:
-        entry = Entry.from_record(record)
+        leap = self.leap(record)
+        entry = Entry.in_effect(record, self.rewinds, self._skipped)
         readings = frames.renumber(entry.readings, entry.ids, self._site.sensors.rows)
         arrivals, usable = entry.arrivals(self._site)
         usable &= readings.sensor != frames.UNKNOWN
         for rows, closed in entry.runs():
             if usable[rows].any():
-                self._start = min(self._start, float(arrivals[rows][usable[rows]].min()))
-                self._tracker.add(readings[rows][usable[rows]])
+                if self.through != NEVER and closed - self.through > BAD_CLOCK:
+                    # All that came before was dated by a clock that had not been set.
+                    self._tracker, self._start = Tracker(self._site), inf
+                    usable[rows] &= readings.time[rows] > self.through + BAD_CLOCK
+                self._add(readings[rows][usable[rows]], arrivals[rows][usable[rows]])
             if closed > self.through:
                 step = self._site.steps.latest(closed)
                 # A site's first batch closes the step before it, which is no step of the site's.
                 if self._tracker.closed is not None or not step < self._start < inf:
                     yield from map(_checked, self._tracker.advance(step))
                 self.through = closed
+        if leap:
+            self.leaps = [*(each for each in self.leaps if each[1] > leap[0] - SETTLED), leap]
         self.position = record.position
+
+    def leap(self, record: Record) -> tuple[float, float] | None:
+        """The span that the next record leaps over, if it does."""
+        end, length = min(record.closed, ceiling(self.rewinds, record.position)), self._site.steps.length
+        if self.through == NEVER or end - self.through <= 2 * length + TOLERANCE:
+            return None
+        # On the wall clock a record's first closing comes before its readings; on the data clock, after.
+        closings = Entry.in_effect(record, self.rewinds, self._skipped).closings
+        is_led = bool(closings) and closings[0][1] < end <= record.latest
+        return None if is_led else (self.through, end)
+
+    def _add(self, readings: Readings, arrivals: Ints) -> None:
+        if len(readings):
+            self._start = min(self._start, float(arrivals.min()))
+            self.heard = max(self.heard, float(readings.time.max()))
+            self._tracker.add(readings)
 
     def state(self) -> State:
         """Valid between records."""
@@ -51,16 +87,28 @@ class Estimation:
             "position": np.array(self.position),
             "through": np.array(self.through),
             "start": np.array(self._start),
+            "heard": np.array(self.heard),
+            "leaps": np.array(self.leaps, float).reshape(-1, 2),
         }
 
     @classmethod
-    def restored(cls, site: Site, state: State) -> "Estimation":
+    def restored(
+        cls,
+        site: Site,
+        state: State,
+        rewinds: Sequence[Rewind] = (),
+        skipped: Callable[[str], None] = log.error,
+    ) -> "Estimation":
         if state["revision"] != site.fingerprint:
             raise ValueError("the site has been edited")
-        self = cls(site)
+        if state["through"] > ceiling(rewinds, int(state["position"])):
+            raise ValueError("steps have been reopened")
+        self = cls(site, rewinds, skipped)
         self._tracker.restore({name: array.copy() for name, array in unnest("tracker", state).items()})
         self.position, self.through = int(state["position"]), float(state["through"])
         self._start = float(state["start"])
+        self.heard = float(state.get("heard", self.through))
+        self.leaps = [(float(start), float(end)) for start, end in state.get("leaps", ())]
         return self
 
 

@@ -1,7 +1,7 @@
 """Past snapshots, including those made before the site file was last edited."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,12 +17,13 @@ from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import STATUSES
 from isobit.service import limits
-from isobit.service.errors import NotFound, Unavailable
+from isobit.service.errors import Damaged, NotFound
 from isobit.service.live.broadcast import Publication, snapshot_bytes
 from isobit.service.store.base import SiteStore
 from isobit.service.store.packing import pack, unpack
 
 _BYTES_AT_ONCE = 4 << 20
+_REBUILD = "to have the history computed again, stop the service and move estimates.db away"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,17 +108,19 @@ def revision_slot(fingerprint: str) -> str:
 
 
 class History:
-    def __init__(self, site: Site, store: SiteStore) -> None:
-        self._site, self._store = site, store
+    def __init__(self, site: Site, store: SiteStore, skipped: Callable[[str], None]) -> None:
+        """`skipped` is told of each damaged snapshot that is met."""
+        self._site, self._store, self._skipped = site, store, skipped
         self.present = Revision.present(site)
         self._revisions = {site.fingerprint: self.present}
 
     async def revision(self, fingerprint: str) -> Revision:
         if fingerprint not in self._revisions:
             body = await self._store.slot(revision_slot(fingerprint))
-            if body is None:
-                raise Unavailable("the store has lost the mesh of that time")
-            self._revisions[fingerprint] = Revision.from_bytes(self._site, body)
+            try:
+                self._revisions[fingerprint] = Revision.from_bytes(self._site, body or b"")
+            except (ValueError, KeyError):
+                raise Damaged(f"the store has lost the mesh of an earlier time; {_REBUILD}") from None
         return self._revisions[fingerprint]
 
     async def on_present_mesh(self, publication: Publication) -> Publication:
@@ -131,7 +134,9 @@ class History:
         [body] = await self._store.snapshots([time + 5e-7])
         if body is None:
             raise NotFound(f"there is no estimate at or before {iso(time)}")
-        return Publication.from_bytes(body)
+        if not (publication := self._decoded(body, time)):
+            raise NotFound(f"the estimate of {iso(time)} is damaged in the store; {_REBUILD}")
+        return publication
 
     async def between(self, start: float, end: float, limit: int) -> AsyncIterator[Publication]:
         """At most `limit` publications, spread evenly and ending with the last."""
@@ -144,7 +149,16 @@ class History:
         times = [steps.time(last - back) for back in np.rint(np.linspace(0, last - first, count))[::-1]]
         chunk, previous = min(100, 1 + _BYTES_AT_ONCE // size), start - 1e-6
         for offset in range(0, count, chunk):
-            for body in await self._store.snapshots(times[offset : offset + chunk]):
-                if body and (publication := Publication.from_bytes(body)).snapshot.time > previous:
+            wanted = times[offset : offset + chunk]
+            for time, body in zip(wanted, await self._store.snapshots(wanted), strict=True):
+                publication = None if body is None else self._decoded(body, time)
+                if publication and publication.snapshot.time > previous:
                     previous = publication.snapshot.time
                     yield publication
+
+    def _decoded(self, body: bytes, time: float) -> Publication | None:
+        try:
+            return Publication.from_bytes(body)
+        except ValueError:
+            self._skipped(f"skipped the snapshot of {iso(time)}, which is damaged; {_REBUILD}")
+            return None

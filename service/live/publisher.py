@@ -1,6 +1,8 @@
-"""The owner's writes to the store. Each waits out an outage, and raises only `Deposed`."""
+"""The owner's writes to the store. Each waits out an outage, and raises only `Deposed` or `Damaged`."""
 
 import logging
+from contextlib import suppress
+from math import inf
 
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
@@ -8,7 +10,7 @@ from isobit.service.live.broadcast import Broadcast, Publication
 from isobit.service.live.history import History, revision_slot
 from isobit.service.live.progress import LATEST, PROGRESS, Progress, refresh
 from isobit.service.retry import retry
-from isobit.service.store.base import NEVER, SiteStore
+from isobit.service.store.base import NEVER, Rewind, SiteStore
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +24,22 @@ class Publisher:
     async def take_over(self) -> None:
         await retry(self._store.claim)
         await retry(lambda: refresh(self._broadcast, self._store, self._history))
+        self._broadcast.replayed = NEVER
         await self.save(revision_slot(self._site.fingerprint), self._history.present.to_bytes())
+
+    async def rewind(self, rewind: Rewind) -> None:
+        """Take back the steps that were reopened. A crash before the last write only repeats this."""
+        await retry(lambda: self._store.discard(rewind.closed, inf))
+        [body] = await retry(lambda: self._store.snapshots([rewind.closed]))
+        self._archived, latest = None, []
+        with suppress(ValueError):
+            latest = [await self._history.on_present_mesh(Publication.from_bytes(body or b""))]
+        through = latest[0].snapshot.time if latest else NEVER
+        progress = Progress(through, latest[0].revision if latest else "", None, NEVER, rewind.position)
+        await self._write([], {LATEST: body or b"", PROGRESS: progress.to_bytes()})
+        self._broadcast.rewind(rewind.position)
+        self._broadcast.replayed = NEVER
+        self._broadcast.show(latest, through)
 
     def is_news(self, time: float) -> bool:
         """Not for steps that are only being gone over again, except the last after an edit of the site."""
@@ -31,13 +48,21 @@ class Publisher:
             return True
         return time == shown.snapshot.time and shown.revision != self._site.fingerprint
 
-    async def publish(self, news: list[Publication], through: float, problem: str | None = None) -> None:
+    async def publish(
+        self,
+        news: list[Publication],
+        through: float,
+        problem: str | None = None,
+        replayed: float | None = None,
+    ) -> None:
         """Stored first and shown after, so that nothing is seen that a restart could take back."""
         latest = news[-1] if news else self._broadcast.latest
         through = max(through, self._broadcast.through, latest.snapshot.time if latest else NEVER)
         slots = {LATEST: news[-1].to_bytes()} if news else {}
-        slots[PROGRESS] = Progress(through, latest.revision if latest else "", problem).to_bytes()
+        revision = latest.revision if latest else ""
+        slots[PROGRESS] = Progress(through, revision, problem, replayed, self._broadcast.rewound).to_bytes()
         await self._write([(each.snapshot.time, each.without_outlook().to_bytes()) for each in news], slots)
+        self._broadcast.replayed = replayed
         self._broadcast.show(news, through, problem)
         for each in news:
             for notice in each.snapshot.notices:

@@ -1,4 +1,4 @@
-"""The owner's work: follow the log, estimate off the event loop, publish, checkpoint and prune."""
+"""The owner's work: follow the log, estimate off the event loop, publish and checkpoint."""
 
 import asyncio
 import logging
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, takewhile
 from math import inf
 from time import monotonic, perf_counter
@@ -14,15 +15,16 @@ from typing import NoReturn, TypeVar
 from isobit.estimator.arrays import Floats
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
-from isobit.service.errors import Unavailable
-from isobit.service.ingest.journal import position_before
+from isobit.service.errors import Damaged
+from isobit.service.ingest.entry import ceiling
 from isobit.service.live.broadcast import Broadcast, Publication
 from isobit.service.live.estimation import Estimation
-from isobit.service.live.progress import CHECKPOINT
+from isobit.service.live.progress import BEFORE_LEAP, CHECKPOINT
 from isobit.service.live.publisher import Publisher
+from isobit.service.live.retention import PERIOD, Retention
 from isobit.service.metrics import SiteMetrics
 from isobit.service.retry import retry
-from isobit.service.store.base import NEVER, Deposed, Record, SiteStore
+from isobit.service.store.base import NEVER, Deposed, Record, Rewind, SiteStore
 from isobit.service.store.packing import pack, unpack
 
 Truth = Callable[[float], Floats | None]
@@ -31,7 +33,7 @@ T = TypeVar("T")
 
 POLL_SECONDS = 2.0
 _SLICE_SECONDS = 0.05
-_FAILED_SECONDS = _PRUNE_SECONDS = 60.0
+_FAILED_SECONDS = 60.0
 _CHECKPOINT_RECORDS, _CHECKPOINT_SECONDS, _CHECKPOINT_SHARE = 256, 1.0, 0.05
 """A checkpoint follows so many records or seconds of work, but takes at most that share of the time."""
 log = logging.getLogger(__name__)
@@ -45,6 +47,16 @@ async def wait_for_signal(bell: asyncio.Event) -> None:
     bell.clear()
 
 
+def _new_rewind(estimation: Estimation, records: list[Record]) -> Rewind | None:
+    closed = estimation.through
+    for record in records:
+        rewind = Rewind(record.position, record.closed)
+        if record.closed < closed and rewind not in estimation.rewinds:
+            return rewind
+        closed = record.closed
+    return None
+
+
 @dataclass
 class Runner:
     site: Site
@@ -54,11 +66,15 @@ class Runner:
     metrics: SiteMetrics
     turn: asyncio.Lock
     """Shared by the sites: hundreds of threads at once would starve the event loop of the GIL."""
-    retain: float | None
+    retention: Retention
     truth: Truth | None
+    skipped: Callable[[str], None]
+    """Is told of each damaged record."""
 
     def __post_init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "estimate")
+        self._reached = NEVER
+        """The time of the last step estimated."""
 
     async def run(self) -> NoReturn:
         """Until cancelled, or `Deposed`."""
@@ -66,61 +82,99 @@ class Runner:
             while True:
                 try:
                     await self.publisher.take_over()
-                    await self._follow(await self._restore())
+                    rewinds = await retry(self.store.rewinds)
+                    while True:
+                        rewinds = [*rewinds, await self._follow(await self._restore(rewinds))]
                 except Deposed:
                     raise
+                except Damaged as error:
+                    await self._fail(str(error))
                 except Exception as error:
                     log.exception("%s: the estimator failed; readings are still stored", self.site.name)
-                    problem = f"the estimator failed: {type(error).__name__}: {error}"
-                    await self.publisher.publish([], NEVER, problem)
-                    await asyncio.sleep(_FAILED_SECONDS)
+                    await self._fail(f"the estimator failed: {type(error).__name__}: {error}")
         finally:
             self._thread.shutdown(wait=False, cancel_futures=True)
 
-    async def _restore(self) -> Estimation:
-        body = await retry(lambda: self.store.slot(CHECKPOINT))
+    async def _fail(self, problem: str) -> None:
+        try:
+            await self.publisher.publish([], NEVER, problem)
+        except Damaged:
+            self.broadcast.show([], NEVER, problem)
+        await asyncio.sleep(_FAILED_SECONDS)
 
-        def restore() -> Estimation:
+    async def _restore(self, rewinds: list[Rewind]) -> Estimation:
+        """From the newest checkpoint that still holds, or else from the start of the log."""
+        limit = ceiling(rewinds, self.broadcast.rewound)
+        if limit < inf:
+            await self.publisher.rewind(Rewind(rewinds[-1].position, limit))
+        causes = []
+        for slot in CHECKPOINT, BEFORE_LEAP:
+            if (body := await retry(partial(self.store.slot, slot))) is None:
+                continue
             try:
-                return Estimation.restored(self.site, unpack(body)) if body else Estimation(self.site)
+                estimation = await self._off_loop(partial(self._unpacked, body, rewinds))
             except (ValueError, KeyError) as error:
-                log.warning("%s: estimating again from the stored readings: %s", self.site.name, error)
-                return Estimation(self.site)
+                causes.append(error)
+                continue
+            if estimation.through <= limit and await self._log_continues(estimation, slot):
+                return estimation
+        if causes:
+            log.warning("%s: estimating again from the stored readings: %s", self.site.name, causes[0])
+        return await self._off_loop(lambda: Estimation(self.site, rewinds, self.skipped))
 
-        return await self._off_loop(restore)
+    def _unpacked(self, body: bytes, rewinds: list[Rewind]) -> Estimation:
+        return Estimation.restored(self.site, unpack(body), rewinds, self.skipped)
 
-    async def _follow(self, estimation: Estimation) -> NoReturn:
-        unsaved, spent, allowance, next_prune = 0, 0.0, 0.0, 0.0
+    async def _log_continues(self, estimation: Estimation, slot: str) -> bool:
+        """--retain spares the log after the latest checkpoint only."""
+        return slot == CHECKPOINT or bool(await retry(lambda: self.store.read(0, estimation.position)))
+
+    async def _follow(self, estimation: Estimation) -> Rewind:
+        """Until the log holds a rewind that is new to the estimation."""
+        unsaved, spent, allowance = 0, 0.0, 0.0
+        self._reached, next_round, caught_up = estimation.through, monotonic() + PERIOD, False
         while True:
             records = await retry(lambda: self.store.read(estimation.position))
+            if rewind := _new_rewind(estimation, records):
+                return rewind
             started = monotonic()
             if records:
                 await self._apply(estimation, records)
-            elif self.broadcast.problem:
+            elif self.broadcast.problem or self.broadcast.replayed is not None:
                 await self.publisher.publish([], estimation.through)
             unsaved, spent = unsaved + len(records), spent + monotonic() - started
 
-            prune = self.retain is not None and self.broadcast.latest and monotonic() > next_prune
+            if not (records or caught_up):
+                caught_up, next_round = True, 0.0
+            prune = self.retention.is_wanted and self.broadcast.latest and monotonic() > next_round
             due = spent > allowance and (spent > _CHECKPOINT_SECONDS or unsaved >= _CHECKPOINT_RECORDS)
             if unsaved and (due or prune):
                 started = monotonic()
-                await self.publisher.save(CHECKPOINT, await self._off_loop(lambda: pack(estimation.state())))
+                await self._checkpoint(CHECKPOINT, estimation)
                 unsaved, spent, allowance = 0, 0.0, min(60.0, (monotonic() - started) / _CHECKPOINT_SHARE)
             if prune:
-                await self._prune(estimation)
-                next_prune = monotonic() + _PRUNE_SECONDS
+                self.retention.start_round(estimation)
+                next_round = monotonic() + PERIOD
             if not records:
                 await wait_for_signal(self.store.step_closed)
 
+    async def _checkpoint(self, slot: str, estimation: Estimation) -> None:
+        await self.publisher.save(slot, await self._off_loop(lambda: pack(estimation.state())))
+
     async def _apply(self, estimation: Estimation, records: list[Record]) -> None:
-        """As many of these records as fit before the next checkpoint, and one at least."""
+        """As many of these records as fit before the next checkpoint or leap, and one at least."""
+        leap = estimation.leap(records[0])
+        if leap and all(leap[1] - leap[0] > end - start for start, end in estimation.leaps):
+            await self._checkpoint(BEFORE_LEAP, estimation)
         deadline = monotonic() + _CHECKPOINT_SECONDS
-        in_time = chain(records[:1], takewhile(lambda _: monotonic() < deadline, records[1:]))
-        work, finished = chain.from_iterable(map(estimation.apply, in_time)), False
+        more = takewhile(lambda record: monotonic() < deadline and not estimation.leap(record), records[1:])
+        work, finished = chain.from_iterable(map(estimation.apply, chain(records[:1], more))), False
         while not finished:
             news, finished = await self._off_loop(lambda: self._slice(work))
-            if news or estimation.through > self.broadcast.through:
-                await self.publisher.publish(news, estimation.through)
+            reached = max(self._reached, estimation.through)
+            replayed = reached if reached < self.broadcast.through else None
+            if news or estimation.through > self.broadcast.through or replayed != self.broadcast.replayed:
+                await self.publisher.publish(news, estimation.through, replayed=replayed)
 
     def _slice(self, work: Iterator[Snapshot]) -> tuple[list[Publication], bool]:
         """A short spell of work, in the thread: what is new in it, and whether it finished."""
@@ -128,6 +182,7 @@ class Runner:
         started = mark = perf_counter()
         for snapshot in work:
             self.metrics.updates.observe(perf_counter() - mark)
+            self._reached = snapshot.time
             if self.publisher.is_news(snapshot.time):
                 if news:
                     news[-1] = news[-1].without_outlook()
@@ -136,12 +191,6 @@ class Runner:
             if (mark := perf_counter()) > started + _SLICE_SECONDS:
                 return news, False
         return news, True
-
-    async def _prune(self, checkpointed: Estimation) -> None:
-        before = self.broadcast.time - (self.retain or inf)
-        with suppress(Unavailable):
-            until = min(checkpointed.position, await position_before(self.site, self.store, before))
-            await self.store.prune(before, until)
 
     async def _off_loop(self, work: Callable[[], T]) -> T:
         async with self.turn:

@@ -3,31 +3,36 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from isobit.estimator.arrays import Ints
 from isobit.estimator.site.site import Site
+from isobit.estimator.times import iso
 from isobit.service.errors import Unavailable
-from isobit.service.ingest.admission import REASONS, grace
+from isobit.service.ingest.admission import REASONS, grace, leeway
 from isobit.service.ingest.intake import Batch, Intake
 from isobit.service.live.broadcast import Broadcast
 from isobit.service.live.history import History
 from isobit.service.live.progress import Progress, refresh
 from isobit.service.live.publisher import Publisher
+from isobit.service.live.retention import Retention
 from isobit.service.live.runner import Runner, Truth, wait_for_signal
 from isobit.service.metrics import SiteMetrics
 from isobit.service.options import Options
 from isobit.service.store.base import NEVER, Deposed, SiteStore
 
 log = logging.getLogger(__name__)
+_LAG_STEPS = 10
+"""A longer lag than this, and than as many seconds, is a warning."""
+_MOST_SKIPS = 20
 
 
 class Receipt(NamedTuple):
     accepted: int
     rejected: list[tuple[int, str]]
-    """Index and reason."""
+    """Index and reason. That includes the readings that are stored, but too late for the live estimate."""
 
     @classmethod
     def of(cls, size: int, verdicts: Ints | None) -> "Receipt":
@@ -43,44 +48,76 @@ class LiveSite:
     ) -> None:
         self.site, self.store, self.options, self.truth = site, store, options, truth
         self.metrics = SiteMetrics(site.name)
-        self.intake = Intake(site, options.clock, store, self.metrics)
+        self.intake = Intake(site, options.clock, store, self.metrics, lambda: self.owned)
         self.broadcast = Broadcast()
-        self.history = History(site, store)
+        self.history = History(site, store, self.note_skipped)
         self.owned = False
         self.mismatch: str | None = None
         """Set while other workers run a different version of this site."""
         self.bridge: Callable[[], Awaitable[None]] | None = None
         """Runs the MQTT bridge, for as long as this worker leads the site."""
+        self.warnings: list[Callable[[], Iterable[str]]] = [self.intake.warnings, self._own_warnings]
+        """Each gives what /readyz should list, though the site is still being served."""
         self._turn = turn
         self._quiet_until = 0.0
         self._closed_at_start = NEVER
+        self._has_caught_up = False
+        self._skipped: list[str] = []
 
     async def open(self) -> None:
         self.intake.closed = self._closed_at_start = await self.store.closed()
         await refresh(self.broadcast, self.store, self.history)
+
+    def now(self) -> float:
+        """Unix seconds, unmoved by a passing jump of the host's clock."""
+        return self.intake.host_clock.now()
 
     @property
     def problem(self) -> str | None:
         return self.mismatch or self.broadcast.problem
 
     @property
-    def catching_up(self) -> bool:
-        """Whether steps that had closed before this process started are still unpublished."""
-        return self.broadcast.through < self._closed_at_start and not self.problem
+    def unready(self) -> str | None:
+        """Why this worker should get no traffic yet, apart from a mismatch."""
+        behind = self.intake.closed - self.now()
+        if self.options.clock == "wall" and behind > leeway(self.site):
+            return (
+                f"the host's clock is {behind:,.0f} s behind the last step, {iso(self.intake.closed)}: "
+                'set the clock or, if it is right, POST /advance with the present "time" and "undo": true'
+            )
+        due = min(self._closed_at_start, self.intake.closed)
+        self._has_caught_up |= self.broadcast.through >= due and self.broadcast.replayed is None
+        if self._has_caught_up or self.problem:
+            return None
+        return f"catching up with its log; its lag is {f'{self.lag:,.0f} s' if self.lag else 'not known yet'}"
 
     @property
     def lag(self) -> float:
+        """Seconds from the last step estimated to the last step due."""
         due = self.site.steps.time(self._due()) if self.options.clock == "wall" else self.intake.closed
-        return max(0.0, due - self.broadcast.through) if self.broadcast.through != NEVER else 0.0
+        replayed = self.broadcast.replayed
+        reached = self.broadcast.through if replayed is None else replayed
+        return max(0.0, due - reached) if reached != NEVER else 0.0
 
     async def submit(self, readings: Batch) -> Receipt:
         """Store readings. A time of NaN means now."""
         return Receipt.of(len(readings), await self.intake.verdicts(self.intake.enqueue(readings)))
 
-    async def advance(self, time: float) -> None:
-        """Close every step up to a time, and wait until they are published."""
+    async def advance(self, time: float, undo: bool = False) -> None:
+        """Close every step up to a time, and wait until they are published.
+
+        Later steps are reopened if `undo` is set, or if they were only leapt over by an earlier call.
+        """
+        await self.intake.undo(time, always=undo)
         await self.intake.verdicts(self.intake.enqueue([], time))
-        await self.broadcast.reach(self.site.steps.time(self.site.steps.latest(time)))
+        closed = min(self.site.steps.time(self.site.steps.latest(time)), self.intake.closed)
+        await self.broadcast.reach(closed, self.intake.rewound)
+
+    def note_skipped(self, what: str) -> None:
+        """Say that a damaged part of the store has been passed over."""
+        if what not in self._skipped and len(self._skipped) < _MOST_SKIPS:
+            self._skipped.append(what)
+            log.error("%s: %s", self.site.name, what)
 
     async def catch_up(self) -> None:
         """Wait briefly for what the owner has published, so that all workers give the same answer."""
@@ -98,10 +135,13 @@ class LiveSite:
         """Be the worker that estimates this site, until another claims it."""
         publisher = Publisher(self.site, self.store, self.broadcast, self.history)
         parts = self.site, self.store, self.broadcast, publisher, self.metrics
-        self.owned = True
+        retention = Retention(self.site, self.store, self.options)
+        self.owned, self.broadcast.replayed = True, NEVER
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(Runner(*parts, self._turn, self.options.retain, self.truth).run())
+                tasks.create_task(Runner(*parts, self._turn, retention, self.truth, self.note_skipped).run())
+                if retention.is_wanted:
+                    tasks.create_task(retention.run())
                 if self.options.clock == "wall":
                     tasks.create_task(self._keep_time())
                 if self.bridge:
@@ -118,18 +158,24 @@ class LiveSite:
                 await refresh(self.broadcast, self.store, self.history)
             await wait_for_signal(self.store.published)
 
+    def _own_warnings(self) -> Iterator[str]:
+        yield from self._skipped
+        if self.lag > _LAG_STEPS * max(1.0, self.site.steps.length) and not (self.problem or self.unready):
+            yield f"the estimate's lag is {self.lag:,.0f} s"
+
     def _due(self) -> int:
-        return self.site.steps.latest(time.time() - grace(self.site))
+        return self.site.steps.latest(self.now() - grace(self.site))
 
     async def _keep_time(self) -> NoReturn:
         steps = self.site.steps
         while True:
             due = self._due()
-            if steps.time(due) > self.intake.closed:
-                with suppress(Unavailable):
+            with suppress(Unavailable):
+                await self.intake.follow_host_back()
+                if steps.time(due) > self.intake.closed:
                     await self.submit([])  # On the wall clock, any batch first closes what is due.
             # Short naps notice a clock that has been set, and a store that is back.
-            await asyncio.sleep(min(1.0, max(1e-3, steps.time(due + 1) + grace(self.site) - time.time())))
+            await asyncio.sleep(min(1.0, max(1e-3, steps.time(due + 1) + grace(self.site) - self.now())))
 
     async def _keep_bridge(self, bridge: Callable[[], Awaitable[None]]) -> NoReturn:
         while True:

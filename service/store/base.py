@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from isobit.estimator.errors import InputError
 
-VERSION = 1
+VERSION = 2
 NEVER = -inf
 """The time of the last closed step, before there is one."""
 ANY_TIME = (-inf, inf)

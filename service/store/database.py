@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 class Database:
     """Writes and reads each have a connection and a thread, so that neither waits for the other."""
 
-    def __init__(self, path: Path, schema: str, synchronous: str, remedy: str, additions: str = "") -> None:
-        """`remedy` tells users what to do about damage. `additions` is SQL that is run at every opening."""
+    def __init__(self, path: Path, migrations: Sequence[str], synchronous: str, remedy: str) -> None:
+        """`migrations[n]` is the SQL from version n to n + 1. `remedy` says what to do about damage."""
         self._path, self._remedy = path, remedy
         self.problem: str | None = None
         """Why the last write failed, if it did."""
@@ -46,9 +46,9 @@ class Database:
             if version == 0:
                 self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self._writer.executescript(f"{_SETTINGS}; PRAGMA synchronous = {synchronous}")
-            if version == 0:
-                self._writer.executescript(f"BEGIN; {schema}; PRAGMA user_version = {VERSION}; COMMIT")
-            self._writer.executescript(additions)
+            if version < VERSION:
+                steps = ";".join(migrations[version:])
+                self._writer.executescript(f"BEGIN; {steps}; PRAGMA user_version = {VERSION}; COMMIT")
             self._reader = sqlite3.connect(path, check_same_thread=False)
         except sqlite3.Error as error:
             hint = (

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def make_room(estimates: Path, retain: float) -> None:
     """If the disk is full, drop each site's snapshots that are `retain` seconds older than its latest."""
-    if not estimates.exists() or shutil.disk_usage(estimates.parent).free > _FULL_BYTES:
+    if not (estimates.exists() and _is_out_of_room(estimates)):
         return
     try:
         with closing(sqlite3.connect("")) as copy:
@@ -36,6 +36,18 @@ def make_room(estimates: Path, retain: float) -> None:
                 copy.backup(target)
     except sqlite3.Error as error:
         log.error("the disk is full, and %s cannot be rewritten (%s): free some space", estimates, error)
+
+
+def _is_out_of_room(path: Path) -> bool:
+    if shutil.disk_usage(path.parent).free < _FULL_BYTES:
+        return True
+    # A quota does not show as a full disk, but the file cannot take in its WAL.
+    try:
+        with closing(connect_alone(path)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+    return False
 
 
 def _copy_recent(source: sqlite3.Connection, copy: sqlite3.Connection, retain: float) -> bool:

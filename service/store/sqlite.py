@@ -28,11 +28,9 @@ CREATE TABLE log (
 CREATE INDEX log_by_position ON log (site);
 CREATE INDEX log_by_closed ON log (site, closed)
 """
-_LOG_ADDITIONS = """
-CREATE TABLE IF NOT EXISTS rewinds (position INTEGER PRIMARY KEY, site TEXT NOT NULL, closed REAL NOT NULL);
-CREATE TABLE IF NOT EXISTS slots (
-    site TEXT NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, name)
-)
+_LOG_UPGRADE = """
+CREATE TABLE rewinds (position INTEGER PRIMARY KEY, site TEXT NOT NULL, closed REAL NOT NULL);
+CREATE TABLE slots (site TEXT NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, name))
 """
 _ESTIMATES_SCHEMA = """
 CREATE TABLE history (site TEXT NOT NULL, time REAL NOT NULL, body BLOB NOT NULL, PRIMARY KEY (site, time));
@@ -52,10 +50,10 @@ def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteSt
         if retain is not None:
             make_room(folder / ESTIMATES_FILE, retain)
         repair = f"stop the service and run `isobit repair {folder}`, or restore a backup"
-        log = Database(folder / LOG_FILE, _LOG_SCHEMA, "FULL", repair, _LOG_ADDITIONS)
+        log = Database(folder / LOG_FILE, [_LOG_SCHEMA, _LOG_UPGRADE], "FULL", repair)
         stack.callback(log.close)
         # What a power cut takes from this file is computed again from the log.
-        estimates = Database(folder / ESTIMATES_FILE, _ESTIMATES_SCHEMA, "NORMAL", repair)
+        estimates = Database(folder / ESTIMATES_FILE, [_ESTIMATES_SCHEMA, ""], "NORMAL", repair)
         stack.callback(estimates.close)
         yield SqliteStore(log, estimates)
 

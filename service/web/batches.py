@@ -19,6 +19,7 @@ from isobit.estimator.site.site import Site
 from isobit.estimator.tables import parse_bit, parse_time, read_log
 from isobit.estimator.wording import shown
 from isobit.service.errors import TooLarge
+from isobit.service.ingest.admission import REASONS, Verdict
 from isobit.service.ingest.intake import Batch, Row
 from isobit.service.live.site import LiveSite, Receipt
 
@@ -39,7 +40,13 @@ class Parsed(NamedTuple):
         if rejected:
             live.metrics.count("invalid", len(self.rejected))
             live.log_rejection(rejected[0][1])
-        reply = {"accepted": receipt.accepted, "rejected": [{"index": n, "reason": r} for n, r in rejected]}
+        items = [{"index": n, "reason": why} for n, why in rejected]
+        late = [item for item in items if item["reason"] == REASONS[Verdict.TOO_LATE]]
+        for item in late:
+            item["stored"] = True
+        reply = {"accepted": receipt.accepted, "rejected": items} | (
+            {"stored_late": len(late)} if late else {}
+        )
         return reply | {"notices": self.notices} if self.notices else reply
 
 

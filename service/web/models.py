@@ -30,6 +30,7 @@ class Reading(BaseModel):
 class Advance(BaseModel):
     model_config = _example(time=_TIME)
     time: str | Annotated[float, Field(strict=True)]
+    undo: Annotated[bool, Field(strict=True, description="Reopen the steps after `time`.")] = False
 
 
 class Advanced(BaseModel):
@@ -39,12 +40,14 @@ class Advanced(BaseModel):
 class Rejection(BaseModel):
     index: int
     reason: str
+    stored: Annotated[bool, Field(description="Too late for the live estimate, but kept.")] = False
 
 
 class Reply(BaseModel):
     model_config = _example(accepted=19, rejected=[{"index": 3, "reason": "unknown sensor 's99'"}])
     accepted: int
     rejected: list[Rejection]
+    stored_late: Annotated[int, Field(description="How many under `rejected` are stored.")] = 0
     notices: list[str] = []
 
 

@@ -9,7 +9,7 @@ import pytest
 from tests.nats_cluster import NATS_SERVER, nats_nodes
 from tests.serving import Service, serving, write_site
 
-ROOMS = 30
+ROOMS = 60
 
 
 @pytest.fixture

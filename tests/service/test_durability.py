@@ -101,7 +101,7 @@ def test_a_second_process_and_a_mismatched_or_newer_store_are_refused(tmp_path):
         run_steps(service.api, [0])
     sql(tmp_path / "store" / "readings.db", "DELETE FROM log")
     assert "runs past its readings" in refusal(*arguments)
-    sql(tmp_path / "store" / "readings.db", "PRAGMA user_version = 2")
+    sql(tmp_path / "store" / "readings.db", "PRAGMA user_version = 99")
     assert "newer isobit" in refusal(*arguments)
 
 

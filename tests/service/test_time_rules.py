@@ -8,6 +8,7 @@ from isobit.estimator.site.site import load_site
 from isobit.estimator.tracking.replay import replay
 from isobit.service.ingest.admission import Group, Verdict, admit
 from isobit.service.ingest.entry import Entry
+from isobit.service.ingest.senders import Senders
 from isobit.service.live.estimation import Estimation
 from isobit.service.store.base import NEVER
 from isobit.service.store.packing import pack, unpack
@@ -37,9 +38,9 @@ def traffic(seed):
 
 
 def logged(site, clock, batches):
-    closed, records, verdicts = NEVER, [], []
+    closed, records, verdicts, senders = NEVER, [], [], Senders(was_asked=True)
     for position, (now, readings, advance) in enumerate(batches, 1):
-        ruling, entry = admit(site, clock, Group(readings, [len(readings)], [advance]), closed, now)
+        ruling, entry = admit(site, clock, Group(readings, [len(readings)], [advance]), closed, now, senders)
         records.append(entry.to_record()._replace(position=position))
         closed = records[-1].closed
         verdicts.append(ruling)
@@ -59,7 +60,7 @@ def test_batches_committed_together_are_judged_as_if_sent_in_turn(site, seed):
     records, verdicts = logged(site, "data", batches)
     nows, readings, advances = zip(*batches, strict=True)
     group = Group(Readings.join(readings), list(map(len, readings)), advances)
-    together, entry = admit(site, "data", group, NEVER, nows[0])
+    together, entry = admit(site, "data", group, NEVER, nows[0], Senders(was_asked=True))
     np.testing.assert_array_equal(together, verdicts)
     np.testing.assert_array_equal(arrivals(site, [entry.to_record()])[1], arrivals(site, records)[1])
     assert entry.to_record().closed == records[-1].closed

@@ -1,10 +1,13 @@
 """For load balancers and monitoring."""
 
+from collections.abc import Iterator
+
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from isobit.estimator.tracking.snapshot import STATUSES
 from isobit.service import metrics
+from isobit.service.live.site import LiveSite
 from isobit.service.web import models
 from isobit.service.web.routes.parameters import all_sites
 
@@ -23,11 +26,16 @@ async def ready(request: Request, response: Response) -> models.Readiness:
     store_problem = await request.app.state.store.problem()
     problems = [store_problem] if store_problem else []
     if request.scope["may_read"]:
-        problems += [f"{live.site.name}: {live.problem}" for live in sites if live.problem]
-        problems += [f"{live.site.name}: catching up with its log" for live in sites if live.catching_up]
-    is_ready = not (store_problem or any(live.catching_up or live.mismatch for live in sites))
+        problems += [f"{live.site.name}: {problem}" for live in sites for problem in _problems(live)]
+    is_ready = not (store_problem or any(live.unready or live.mismatch for live in sites))
     response.status_code = 200 if is_ready else 503
     return models.Readiness(ready=is_ready, problems=problems)
+
+
+def _problems(live: LiveSite) -> Iterator[str]:
+    yield from filter(None, [live.problem, live.unready])
+    for warnings in live.warnings:
+        yield from warnings()
 
 
 @router.get("/metrics", response_class=Response)

@@ -83,7 +83,7 @@ async def error(live: Live, span: Span, limit: Limit = 500) -> Json:
 @router.get("/readings", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
 async def stored_readings(live: Live, span: Span) -> StreamingResponse:
     """The stored readings, as a CSV on which `isobit estimate` gives what the service published."""
-    log = await export(live.site, live.store, *span)
+    log = await export(live.site, live.store, *span, live.note_skipped)
 
     axes = () if log.readings.position is None else live.site.sensors.axes
 

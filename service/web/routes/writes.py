@@ -47,13 +47,15 @@ async def send_readings(live: Live, request: Request) -> Json:
     openapi_extra=_body({"application/json": {"schema": models.Advance.model_json_schema()}}),
 )
 async def advance(live: Live, request: Request) -> models.Advanced:
-    """Data clock only: close every step up to a time, and reply once they are published."""
-    if live.options.clock != "data":
-        raise HTTPException(409, "steps close by themselves on the wall clock; /advance needs --clock data")
+    """On the data clock: close every step up to a time. On either, `undo` reopens the steps after it."""
     try:
         # Not left to FastAPI, which would refuse the content type that a plain `curl -d` sends.
         wanted = models.Advance.model_validate_json(await request.body())
     except ValidationError:
-        raise InputError('the body must be {"time": …}, in ISO 8601 or Unix seconds') from None
-    await live.advance(read_time(live, "time", wanted.time))
+        wanted = None
+    if live.options.clock != "data" and not (wanted and wanted.undo):
+        raise HTTPException(409, "steps close by themselves on the wall clock; /advance needs --clock data")
+    if wanted is None:
+        raise InputError('the body must be {"time": …}, in ISO 8601 or Unix seconds')
+    await live.advance(read_time(live, "time", wanted.time), wanted.undo)
     return models.Advanced(time=iso(live.broadcast.time) if live.broadcast.latest else None)
