@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
 
-from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.analysis.distribution import Where, distribution, moments
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats, Ints
@@ -82,8 +81,7 @@ class Field:
         Raises:
             InputError: if a point is outside the domain.
         """
-        weights = self._weights(points)
-        return weights @ self.mean, None if self.sd is None else weights @ self.sd
+        return moments(self._snapshot, self._locate(points))
 
     def exceedance(self, level: float, points: ArrayLike | None = None) -> Floats:
         """The chance that the true value is above a level.
@@ -95,9 +93,7 @@ class Field:
         Raises:
             InputError: if the method gives no sd, or a point is outside the domain.
         """
-        return distribution(self._snapshot, None if points is None else self._weights(points)).exceedance(
-            level
-        )
+        return distribution(self._snapshot, self._locate(points)).exceedance(level)
 
     def interval(self, share: float = 0.9, points: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """The low and high ends of a central interval.
@@ -109,7 +105,7 @@ class Field:
         Raises:
             InputError: as `exceedance` does, or if `share` is not between 0 and 1.
         """
-        return distribution(self._snapshot, None if points is None else self._weights(points)).interval(share)
+        return distribution(self._snapshot, self._locate(points)).interval(share)
 
     def forecast(self, ahead: float | str) -> "Field":
         """The field so many seconds (or "10min") later, rounded up to a step."""
@@ -121,11 +117,13 @@ class Field:
             raise InputError("ahead must be a duration from 0 to 300 years")
         return Field(self._owner, forecast(self._site, self._snapshot, -self._site.steps.latest(-seconds)))
 
-    def _weights(self, points: ArrayLike) -> csr_array:
+    def _locate(self, points: ArrayLike | None) -> Where:
+        if points is None:
+            return None
         coordinates = numbers("points", points, 2)
         if coordinates.shape[1] != 2:
             raise InputError(f"points has shape {coordinates.shape}, where (k, 2) is needed")
-        return self._site.domain.weights(coordinates)
+        return self._site.locate(coordinates)
 
 
 class Estimator:

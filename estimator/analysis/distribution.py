@@ -8,7 +8,11 @@ from scipy.special import ndtr, ndtri
 
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
+from isobit.estimator.site.covariates import Locations
 from isobit.estimator.tracking.snapshot import Snapshot
+
+Where = Locations | csr_array | None
+"""Points; their (points, nodes) weights alone, if no covariate is known there; or None for the nodes."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,6 +31,10 @@ class Distribution:
         certain = np.where(self.mean > level, np.inf, -np.inf)
         return np.asarray(ndtr(np.divide(self.mean - level, self.sd, out=certain, where=self.sd > 0)))
 
+    def reading_exceedance(self, level: Floats, noise_sd: Floats) -> Floats:
+        """The chance that a sensor with this much noise reads above a level."""
+        return np.asarray(ndtr((self.mean - level) / np.hypot(self.sd, noise_sd)))
+
     def interval(self, share: float) -> tuple[Floats, Floats]:
         """The ends of the central interval that holds the truth with this chance."""
         if not 0 < share < 1:
@@ -34,14 +42,17 @@ class Distribution:
         return self.quantile((1 - share) / 2), self.quantile((1 + share) / 2)
 
 
-def distribution(snapshot: Snapshot, weights: csr_array | None = None) -> Distribution:
-    """By mesh node, or at the points that `weights` (points, nodes) interpolates.
+def moments(snapshot: Snapshot, where: Where = None) -> tuple[Floats, Floats | None]:
+    """The mean and the sd. Every estimate at a point comes from here."""
+    if where is None:
+        return snapshot.mean, snapshot.sd
+    weights = where.weights if isinstance(where, Locations) else where
+    return weights @ snapshot.mean, None if snapshot.sd is None else weights @ snapshot.sd
 
-    Raises:
-        InputError: if the snapshot's method gives no uncertainty.
-    """
-    if snapshot.sd is None:
+
+def distribution(snapshot: Snapshot, where: Where = None) -> Distribution:
+    """Raises InputError if the snapshot's method gives no uncertainty."""
+    mean, sd = moments(snapshot, where)
+    if sd is None:
         raise InputError('a probability or an interval needs an sd, which only method = "coupled" gives')
-    if weights is None:
-        return Distribution(snapshot.mean, snapshot.sd)
-    return Distribution(weights @ snapshot.mean, weights @ snapshot.sd)
+    return Distribution(mean, sd)

@@ -16,7 +16,7 @@ _SCALES = ("spread", "correlation_range", "noise_sd", "detail_sd")
 
 def shared_threshold(site: Site) -> float | None:
     """The threshold, if every sensor in the table is a bit with the same one."""
-    thresholds = site.sensors.threshold
+    thresholds = site.sensors.spans.threshold
     return float(thresholds[0]) if np.ptp(thresholds) <= 1e-9 * abs(thresholds[0]) else None
 
 

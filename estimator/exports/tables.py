@@ -5,9 +5,7 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from scipy.sparse import csr_array
-
-from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.analysis.distribution import Where, distribution, moments
 from isobit.estimator.arrays import Floats
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables import spreadsheet_text
@@ -28,24 +26,23 @@ class Extras:
     def header(self) -> str:
         return ",low,high" * (self.interval is not None) + ",probability" * (self.above is not None)
 
-    def columns(self, snapshot: Snapshot, weights: csr_array | None) -> Iterator[Floats]:
+    def columns(self, snapshot: Snapshot, where: Where) -> Iterator[Floats]:
         if self.interval is not None:
-            yield from distribution(snapshot, weights).interval(self.interval)
+            yield from distribution(snapshot, where).interval(self.interval)
         if self.above is not None:
-            yield distribution(snapshot, weights).exceedance(self.above)
+            yield distribution(snapshot, where).exceedance(self.above)
 
 
 _NO_EXTRAS = Extras()
 
 
 def point_rows(
-    ids: Sequence[str], weights: csr_array, snapshots: Iterable[Snapshot], extras: Extras = _NO_EXTRAS
+    ids: Sequence[str], where: Where, snapshots: Iterable[Snapshot], extras: Extras = _NO_EXTRAS
 ) -> Iterator[bytes]:
     yield f"time,id,mean,sd{extras.header}\n".encode()
     labels = [_cell(spreadsheet_text(name)) for name in ids]
     for snapshot in snapshots:
-        sd = None if snapshot.sd is None else weights @ snapshot.sd
-        yield _rows(snapshot.time, labels, weights @ snapshot.mean, sd, *extras.columns(snapshot, weights))
+        yield _rows(snapshot.time, labels, *moments(snapshot, where), *extras.columns(snapshot, where))
 
 
 def write_nodes(site: Site, snapshot: Snapshot, extras: Extras = _NO_EXTRAS) -> bytes:

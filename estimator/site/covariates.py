@@ -35,6 +35,11 @@ class Locations:
     covariate_sd: Floats
     """(points, k): 0 where the value is known, and otherwise as `Covariates.sd_at_nodes`."""
 
+    def __getitem__(self, rows: Ints) -> "Locations":
+        return Locations(
+            self.weights[rows], self.covariates[rows], self.offsets[rows], self.covariate_sd[rows]
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Covariates:

@@ -16,6 +16,7 @@ from isobit.cli.place import place
 from isobit.cli.serve import serve
 from isobit.cli.simulate import simulate
 from isobit.cli.study import study
+from isobit.cli.validate import validate
 from isobit.estimator.errors import InputError
 
 app = typer.Typer(
@@ -51,6 +52,7 @@ app.command()(serve)
 app.command()(simulate)
 app.command()(feed)
 app.command()(estimate)
+app.command()(validate)
 app.command()(fit)
 app.command()(place)
 app.command()(study)

@@ -68,9 +68,9 @@ def estimate(
             file.write(write_nodes(site, last, extras) if extras.header else export.write(site, last))
         elif at:
             points = read_points(at, site.settings)
-            weights, notices = site.domain.snap(points)
+            where, notices = site.snap(points)
             tell(notices)
-            file.writelines(point_rows(points.ids, weights, snapshots, extras))
+            file.writelines(point_rows(points.ids, where, snapshots, extras))
 
 
 def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:

@@ -1,16 +1,11 @@
 """Runs trials on every core, and holds what they gave."""
 
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context, parent_process
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from isobit.estimator.arrays import Floats
+from isobit.estimator.processes import process_pool
 from isobit.sensor_sim.study.trial import Outcome, Setup, run_trial
 
 MARGIN = 15
@@ -37,25 +32,8 @@ def run_all(trials: Iterable[tuple[Setup, int]], progress: Callable[[int, int], 
     """`progress` is told how many trials are done, and of how many."""
     distinct = list(dict.fromkeys(trials))
     outcomes = {}
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    pool = ProcessPoolExecutor(cores, mp_context=get_context("spawn"), initializer=_prepare_worker)
-    try:
+    with process_pool() as pool:
         for trial, outcome in zip(distinct, pool.map(run_trial, *zip(*distinct, strict=True)), strict=True):
             outcomes[trial] = outcome
             progress(len(outcomes), len(distinct))
-    finally:
-        pool.shutdown(cancel_futures=True)
     return Results(outcomes)
-
-
-def _prepare_worker() -> None:
-    threadpool_limits(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    """A pool's workers would otherwise wait for ever on a parent that was killed."""
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)

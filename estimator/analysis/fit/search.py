@@ -9,7 +9,7 @@ from isobit.estimator import tuning
 from isobit.estimator.analysis.fit.cross_validation import held_out_costs
 from isobit.estimator.arrays import Floats
 from isobit.estimator.errors import InputError
-from isobit.estimator.readings import Readings
+from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import Site
 
 _SECTIONS = {
@@ -34,7 +34,7 @@ class Finding:
 
 
 def fit(site: Site, readings: Readings, progress: Callable[[int, int], None]) -> list[Finding]:
-    if len(np.unique(readings.sensor[readings.value >= 0])) < 4:
+    if len(np.unique(readings.sensor[readings.value != MISSING])) < 4:
         raise InputError("fitting needs bits from at least 4 sensors, since it holds some out to judge by")
     quick = {"horizon": 1, "modes": min(site.scales.modes, 64)}
     site = site.changed(estimator=quick, field={"unknown_source": False})

@@ -5,6 +5,7 @@ value is near the threshold. The error is then that of a Kalman filter, run alon
 """
 
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -81,11 +82,19 @@ def _filter(scenarios: Scenarios, network: Network) -> tuple[list[Floats], list[
             values[:, network.points] - network.thresholds, total_variance
         )
         by_cell = np.array([np.bincount(cell_of, row) for row in weights])
-        updates = zip(covariance, by_cell, strict=True)
-        covariance = np.array([core.update(no_mean, own, outputs, w, 0 * w)[1] for own, w in updates])
+        information = outputs.T * by_cell[:, None] @ outputs
+        covariance = np.array(list(map(_updated, covariance, repeat(outputs), by_cell, information)))
         covariances.append(covariance := (covariance + covariance.mT) / 2)
-        closed_loops.append((identity - covariance @ (outputs.T * by_cell[:, None] @ outputs)) @ transition)
+        closed_loops.append((identity - covariance @ information) @ transition)
     return covariances, closed_loops
+
+
+def _updated(covariance: Floats, outputs: Floats, precision: Floats, information: Floats) -> Floats:
+    if len(outputs) > (modes := len(covariance)):
+        # The rows of a root of Cᵀ W C tell as much as all the sensors.
+        root = np.linalg.cholesky(information + (1e-13 * information.trace() + 1e-300) * np.eye(modes))
+        outputs, precision = root.T, np.ones(modes)
+    return core.update(np.zeros(modes), covariance, outputs, precision, 0 * precision)[1]
 
 
 def _information(margin: Floats, variance: Floats) -> Floats:

@@ -7,10 +7,9 @@ from urllib.parse import quote
 import numpy as np
 from fastapi import APIRouter, Query, Response
 from pydantic import FiniteFloat
-from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 
-from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.analysis.distribution import Where, distribution, moments
 from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats
 from isobit.estimator.exports import FORMATS
@@ -70,8 +69,8 @@ async def point(live: Live, place: Place, when: When, interval: Interval = None)
 @router.get("/exceedance", response_model=models.Exceedance)
 async def exceedance_probability(live: Live, level: FiniteFloat, place: Place, when: When) -> Json:
     """The chance that the field is above a level: by mesh node, or at one point."""
-    snapshot, weights = await _located(when, place)
-    chances = distribution(snapshot, weights).exceedance(level)
+    snapshot, where = await _located(when, place)
+    chances = distribution(snapshot, where).exceedance(level)
     return Json(
         {"time": iso(snapshot.time), "level": level, "probability": chances if place is None else chances[0]}
     )
@@ -96,16 +95,14 @@ async def unknown_source(live: Live, past: Past) -> Json:
     return Json({"time": iso(snapshot.time), **summary, "map": snapshot.source_probability})
 
 
-async def _located(when: Moment, place: Floats | None) -> tuple[Snapshot, csr_array | None]:
-    """The snapshot, and the weights that interpolate it at the place."""
+async def _located(when: Moment, place: Floats | None) -> tuple[Snapshot, Where]:
+    """The snapshot, and the place on its mesh."""
     publication, revision = await when.as_published()
     return publication.snapshot, None if place is None else await run_in_threadpool(revision.weights, place)
 
 
-def _summary(snapshot: Snapshot, weights: csr_array | None, interval: float | None) -> dict[str, Any]:
-    columns = {"mean": snapshot.mean, "sd": snapshot.sd}
-    if weights is not None:
-        columns = {name: None if values is None else weights @ values for name, values in columns.items()}
+def _summary(snapshot: Snapshot, where: Where, interval: float | None) -> dict[str, Any]:
+    columns = dict(zip(("mean", "sd"), moments(snapshot, where), strict=True))
     if interval is not None:
-        columns["low"], columns["high"] = distribution(snapshot, weights).interval(interval)
+        columns["low"], columns["high"] = distribution(snapshot, where).interval(interval)
     return {"time": iso(snapshot.time), **columns}
