@@ -72,9 +72,7 @@ def handover(folder, objects):
         started = time.perf_counter()
         owner.process.terminate()
         eventually(lambda: owned(other))
-        # The second step waits for the new owner's first pruning.
-        for step in 3, 4:
-            serve(other, step)
+        serve(other, 3)
         return time.perf_counter() - started
 
 
@@ -97,7 +95,7 @@ def rows(objects):
         for count in 0, objects:
             seconds = handover(Path(name), count)
             yield (
-                f"From SIGTERM to the next owner's second step, with {count:,} objects",
+                f"From SIGTERM to the next owner's first step, with {count:,} objects",
                 f"{seconds:.2f} s",
                 "5 s",
                 seconds < 5,

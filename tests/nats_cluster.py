@@ -20,7 +20,7 @@ NATS_SERVER = shutil.which(
 
 class Node:
     def __init__(self, folder, route=None, routes=(), settings="", sync="always"):
-        self.port, self.process = free_port(), None
+        self.folder, self.port, self.process = folder, free_port(), None
         self._monitor = f"127.0.0.1:{free_port()}"
         self.url = f"nats://127.0.0.1:{self.port}"
         self._config = folder / "nats.conf"

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Iterable
 from functools import partial
 from math import inf, isnan
@@ -70,7 +69,7 @@ class Listener:
         self._retained += message.retain
         self._queued += self._catching_up and not message.retain
         # Dated now, since it may wait for a store that is away.
-        now, held = time.time(), client.resumed and message.qos > 0 and self._queued < _LONG_QUEUE
+        now, held = self._live.now(), client.resumed and message.qos > 0 and self._queued < _LONG_QUEUE
         delivery = Delivery(now, bool(message.retain), held, self._catching_up)
         try:
             readings = self._decoder.decode(message.topic, message.payload, delivery)
@@ -139,7 +138,7 @@ class Listener:
 
     def _shortfall(self) -> str | None:
         """The change-only sensors whose state is known neither from this connection nor from elsewhere."""
-        now, sensors, latest = time.time(), self._decoder.sensors, self._live.broadcast.latest
+        now, sensors, latest = self._live.now(), self._decoder.sensors, self._live.broadcast.latest
         wanted = sensors.at(now).on_change & sensors.in_service(now)
         if latest:
             values = latest.snapshot.value[: len(wanted)]

@@ -33,6 +33,7 @@ class Bridge:
         self._listener: Listener | None = None
         self._outages: dict[str, str] = {}
         """By purpose: why there is no connection for it."""
+        live.warnings.append(self._problems)
         for name in live.site.sensors.ids if self._mqtt.publish_thresholds else ():
             if {"+", "#"} & set(name):
                 raise InputError(
@@ -45,8 +46,7 @@ class Bridge:
                     f"mqtt.subscribe: the sensor table has {keys}, so a position needs those keys"
                 )
 
-    @property
-    def problems(self) -> list[str]:
+    def _problems(self) -> list[str]:
         outages = [
             f"no connection to the MQTT broker {self._mqtt.host} for {purpose}: {cause}"
             for purpose, cause in self._outages.items()

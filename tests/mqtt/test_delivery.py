@@ -7,7 +7,7 @@ import time
 import tomllib
 from contextlib import ExitStack, contextmanager, suppress
 
-from tests.mqtt.devices import TASMOTA
+from tests.mqtt.devices import ESPHOME, TASMOTA
 from tests.nats_cluster import NATS_SERVER, nats_nodes
 from tests.service.helpers import exported, get, metric
 from tests.serving import eventually, serving, write_site
@@ -102,3 +102,39 @@ def test_a_message_that_the_owner_could_not_store_goes_to_the_worker_that_takes_
         successor = stack.enter_context(serving(sites[1], "--nats", node.url))
         eventually(lambda: values(successor.api) == {"s0": 1, "s1": 1})
         assert logged(successor.api) == [("s0", "1"), ("s1", "1")]
+
+
+def test_every_retained_state_arrives_and_a_sensor_with_none_is_named(broker, tmp_path):
+    count, entries = 1500, ESPHOME.replace("{node}-{name}", "{node}{name}")
+    broker.publish_all([(f"s/binary_sensor/{n}/state", "ON") for n in range(1, count)], retain=True)
+    entries = entries.replace("{node}/status", "{node}/{name}/status")
+    broker.publish_all([(f"s/{n}/status", "online") for n in range(count)], retain=True)
+    with older_broker(broker.port) as older:
+        ports = {"new": broker.port, "old": older}
+        sites = [site_for(port, tmp_path, entries, name, count, step=2) for name, port in ports.items()]
+        with serving(*sites) as service:
+            expected = [
+                f"{name}: the MQTT broker has given no present state for 1 sensor: s0" for name in ports
+            ]
+            eventually(lambda: problems(service) == expected)
+            for api in map(service.site, ports):
+                eventually(lambda api=api: len(set(logged(api))) == count - 1)
+            broker.publish("s/binary_sensor/0/state", "OFF")
+            eventually(lambda: not problems(service))
+
+
+def test_a_shared_subscription_works_and_a_dead_broker_is_a_problem(broker, tmp_path):
+    entry = '[[mqtt.subscribe]]\ntopic = "$share/maps/plant/{id}"\navailability = "plant/{id}/online"'
+    broker.publish_all([("plant/s0", "1"), ("plant/s0/online", "true")], retain=True)
+    with serving(site_for(broker.port, tmp_path, entry)) as service:
+        subscribed(service)
+        eventually(lambda: values(service.api) == {"s0": 1})
+        broker.publish_all([("plant/s1", "0"), ("plant/s0/online", "false")])
+        eventually(lambda: values(service.api) == {"s1": 0})
+        assert (problems(service), metric(service, "isobit_mqtt_connected", site="room")) == ([], 1)
+
+        broker.kill()
+        assert "no connection to the MQTT broker" in eventually(lambda: problems(service))[0]
+        assert metric(service, "isobit_mqtt_connected", site="room") == 0
+        broker.start()
+        eventually(lambda: not problems(service))
