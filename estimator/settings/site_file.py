@@ -1,6 +1,5 @@
 """The site file, as written. What it leaves out is derived in `scales`."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -15,6 +14,7 @@ from isobit.estimator.settings.map import MapSettings
 from isobit.estimator.settings.mqtt import Mqtt
 from isobit.estimator.settings.section import Duration, Number, Pair, Positive, Section
 from isobit.estimator.settings.table_format import TableFormat
+from isobit.estimator.settings.toml_text import read_toml
 from isobit.estimator.wording import shown
 
 NoiseName = Literal["normal", "logistic", "laplace", "uniform", "exponential"]
@@ -197,20 +197,7 @@ class Settings(Section):
 
 
 def read_settings(path: Path) -> Settings:
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")
-    try:
-        given = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
-        hint = "; write paths with forward slashes" if "\\" in text else ""
-        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
-    return parse_settings(given, str(path))
+    return parse_settings(read_toml(path), str(path))
 
 
 def parse_settings(given: dict[str, Any], origin: str) -> Settings:

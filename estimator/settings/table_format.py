@@ -1,7 +1,9 @@
 """The `[tables]` section: what settles a table that cannot speak for itself."""
 
+import json
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -13,6 +15,12 @@ def plain_word(value: object) -> str:
     """The form in which words and codes are compared: "Open" is "open", and 255.0 is "255"."""
     text = unicodedata.normalize("NFKC", str(value)).strip().casefold().replace("−", "-")
     return whole[1] if (whole := re.fullmatch(r"\+?(-?\d+)(?:[.,]0{0,20})?", text)) else text
+
+
+def advice(key: str, choices: Sequence[str]) -> str:
+    """For the end of a message: a line of TOML that can be pasted, with its likely values."""
+    values = [json.dumps(choice[:100], ensure_ascii=False) for choice in choices[:8]]
+    return f"set [tables] {key} = {' or '.join(values)}"
 
 
 def _listed(given: object) -> object:

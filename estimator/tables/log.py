@@ -1,29 +1,26 @@
-"""Logs of readings: a row per reading, or a column per sensor."""
+"""Logs of readings. Every row and column is used, or left out for a stated reason."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from isobit.estimator.arrays import Floats, Ints
-from isobit.estimator.errors import InputError
-from isobit.estimator.readings import MISSING, Readings
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.readings import Readings
 from isobit.estimator.settings.site_file import Settings
-from isobit.estimator.tables.cells.bits import parse_bit
-from isobit.estimator.tables.cells.numbers import read_numbers
-from isobit.estimator.tables.cells.time_columns import TIME_ROLES, time_column
-from isobit.estimator.tables.cells.times import read_times
-from isobit.estimator.tables.layouts import lay_out
-from isobit.estimator.tables.reader.column import Column, Faults
-from isobit.estimator.tables.reader.source import Source
-from isobit.estimator.tables.reader.table import Table, read_table
+from isobit.estimator.tables.logs.account import Account, Outcome, account_of
+from isobit.estimator.tables.logs.entries import Entries, read_entries
+from isobit.estimator.tables.logs.fields import Fields
+from isobit.estimator.tables.logs.intervals import ends_as_readings
+from isobit.estimator.tables.logs.layout import Context, Layout
+from isobit.estimator.tables.logs.losses import check_losses, doubts, losses, place
+from isobit.estimator.tables.logs.parts import read_parts
+from isobit.estimator.tables.logs.values import read_values
+from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.tables.sensors import SensorTable
-from isobit.estimator.times import iso
-from isobit.estimator.wording import counted, listed, shown
-
-_ROLES = (*TIME_ROLES, "id", "value", "threshold", "arrived")
+from isobit.estimator.wording import listed, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,68 +34,105 @@ class Log:
     notices: tuple[str, ...]
     """They sum up `rejected`, among other things."""
     rejected: tuple[tuple[int, str], ...]
-    """Row number and reason, for each reading that was left out."""
+    """Row number and reason, for each reading that is bad or is from an unknown sensor."""
+    name: str
+    accounts: tuple[Account, ...]
+    """One for each of its tables."""
+    parts: Ints
+    """By reading: its table, as a place in `accounts`."""
+
+    def place(self, reading: int) -> str:
+        """Its row, and its file if the log has several."""
+        return place(self.accounts[self.parts[reading]].name, int(self.rows[reading]), self.name)
+
+    def only(self, kept: Flags, *notices: str) -> "Log":
+        """With some of the readings, and notices that say why the others are left out."""
+        return replace(
+            self,
+            readings=self.readings[kept],
+            rows=self.rows[kept],
+            parts=self.parts[kept],
+            arrived=None if self.arrived is None else self.arrived[kept],
+            notices=(*self.notices, *(f"{self.name}: {notice}" for notice in notices)),
+        )
 
 
 def read_log(
     source: Path | bytes | Table, sensors: SensorTable, settings: Settings, name: str = "readings"
 ) -> Log:
-    """A file that is nearly all bad is an error. An upload is not: its sender gets the reasons."""
-    table = (
-        source
-        if isinstance(source, Table)
-        else read_table(
-            Source.load(source, name), settings.tables, _ROLES, "time,sensor,value", sensors.matcher.knows
-        )
+    """Reads a log of any layout.
+
+    Args:
+        source: A file, a folder, an upload's bytes, or a table in memory.
+        sensors: The site's sensors.
+        settings: The site's settings, for `timezone` and `[tables]`.
+        name: What messages call an upload.
+
+    Raises:
+        InputError: It can be read in more than one way, or much of it is bad. An upload with bad rows is
+            no error, since its sender gets the reasons.
+    """
+    name = name if isinstance(source, bytes) else source.name if isinstance(source, Table) else str(source)
+    context = Context(sensors, settings, name, is_upload=isinstance(source, bytes))
+    parts = read_parts(source, context)
+    layouts = parts.layouts
+    entries = read_entries(layouts, sensors, settings)
+    sensor, notices = _identify(entries.names, sensors)
+    elsewhere = _of_other_fields(entries, layouts, sensor, context)
+    value, faults, implied = read_values(entries, layouts, sensor, (sensor >= 0) & ~elsewhere, context)
+    faults = (
+        dict.fromkeys(np.flatnonzero(entries.names.equals("")).tolist(), "names no sensor")
+        | faults
+        | entries.faults
     )
-    times, time_parts = time_column(table)
-    rows, names, values, series = lay_out(table, sensors, time_parts)
-    time, threshold, arrived, row_faults = _by_row(table, times, settings, series)
-    sensor, notices = _identify(names, sensors)
-    value, faults = values.parse(parse_bit)
 
-    # From here on, everything is by entry: in a wide table, a row has many.
-    faults |= {
-        entry: row_faults[rows[entry]] for entry in np.flatnonzero(np.isin(rows, list(row_faults))).tolist()
-    }
-    numbers, good = table.row_numbers[rows], sensor >= 0
-    good[list(faults)] = False
-    bad, unknown = list(table.unreadable.items()), []
-    for entry, number in zip(np.flatnonzero(~good).tolist(), numbers[~good].tolist(), strict=True):
-        if sensor[entry] < 0 and names[entry]:
-            unknown.append((number, shown(names[entry])))
-        else:
-            bad.append((number, faults.get(entry, "names no sensor")))
+    outcome = np.zeros(len(sensor), np.int8)
+    outcome[list(faults)] = Outcome.BAD
+    outcome[elsewhere] = Outcome.OTHER_FIELDS
+    outcome[(sensor < 0) & ~entries.names.equals("")] = Outcome.OTHER_SENSORS
+    bad = [(each.table.name, *row) for each in layouts for row in each.table.unreadable.items()] + parts.lost
+    bad += [
+        (layouts[entries.part[entry]].table.name, int(entries.row_number[entry]), faults[entry])
+        for entry in np.flatnonzero(outcome == Outcome.BAD).tolist()
+    ]
+    bad.sort()
+    strangers, unknown = _strangers(entries, outcome == Outcome.OTHER_SENSORS)
+    fields = _counted(entries.fields, elsewhere) if entries.fields else Counter[str]()
+    notices += [*implied, *losses(strangers, fields, bad, name)]
 
-    kept = rows[good]
-    readings = Readings.of(sensor[good], time[kept], value[good], threshold[kept])
-    notices += [*_losses(Counter(name for _, name in unknown), sorted(bad)), *_doubts(readings, sensors)]
-    # A log of analogue values has a few that happen to be 0 or 1.
-    if not isinstance(source, bytes) and (len(bad) > 20 * len(readings) or (unknown and not len(readings))):
-        few = "hardly any" if len(readings) else "no"
-        raise InputError(f"{table.name}: has {few} usable readings: {'; '.join(notices)}")
+    kept = np.flatnonzero(outcome == Outcome.READ)
+    position = None if entries.position is None else entries.position[kept]
+    readings = Readings.of(sensor[kept], entries.time[kept], value[kept], entries.threshold[kept], position)
+    if not context.is_upload:
+        check_losses(len(readings), bad, len(unknown), notices, context)
+    notices += doubts(readings, sensors)
+    arrived = None if entries.arrived is None else entries.arrived[kept]
+    if entries.end is not None:
+        heading = next(each.ends[-1].heading.text for each in layouts if each.ends)
+        ended, ends = ends_as_readings(readings, entries.end[kept], heading, name, sensors, settings)
+        if not sensors.on_change[ends.sensor].all():
+            notices.append('a bit holds through its interval only if [sensors] reports = "change"')
+        kept, readings = np.append(kept, kept[ended]), Readings.join([readings, ends])
+        arrived = None if arrived is None else np.append(arrived, arrived[ended])
+
+    told = [f"{name}: {notice}" for notice in notices]
+    for layout in layouts:
+        told += [
+            *(f"{layout.table.name}: {n}" for n in layout.notices),
+            *layout.table.misspelt("threshold", "arrived"),
+        ]
+    told += [f"left out {failure}" for failure in parts.failures]
+    by_part = np.split(outcome, np.cumsum([len(each.rows) for each in layouts])[:-1])
     return Log(
         readings,
-        numbers[good],
-        None if arrived is None else arrived[kept],
-        (*(f"{table.name}: {notice}" for notice in notices), *table.misspelt("threshold", "arrived")),
-        tuple(sorted(bad + [(number, f"unknown sensor {name}") for number, name in unknown])),
+        entries.row_number[kept],
+        arrived,
+        tuple(dict.fromkeys(told)),
+        tuple(sorted([row[1:] for row in bad] + unknown)),
+        name,
+        (*(account_of(*pair, context) for pair in zip(layouts, by_part, strict=True)), *parts.unread),
+        entries.part[kept],
     )
-
-
-def _by_row(
-    table: Table, times: Column, settings: Settings, series: Ints | None
-) -> tuple[Floats, Floats, Floats | None, Faults]:
-    """Time, threshold and arrival."""
-    time, faults = read_times(table, times, settings, series)
-    threshold, arrived = np.full(len(time), np.nan), None
-    if column := table.find("threshold"):
-        threshold, bad = read_numbers(table, column, settings.tables)
-        faults = bad | faults
-    if column := table.find("arrived"):
-        arrived, bad = read_times(table, column, settings, series)
-        faults = {row: f"arrived: {reason}" for row, reason in bad.items() if column[row]} | faults
-    return time, threshold, arrived, faults
 
 
 def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
@@ -118,28 +152,24 @@ def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
     return np.array([-1 if row is None else row for row in rows], int)[names.codes], notices
 
 
-def _losses(strangers: Counter[str], bad_rows: list[tuple[int, str]]) -> Iterator[str]:
-    if strangers:
-        names = listed([f"{name} ({count:,})" for name, count in strangers.most_common()])
-        readings, sensors = counted(strangers.total(), "reading"), counted(len(strangers), "unknown sensor")
-        yield f"left out {readings} of {sensors}: {names}"
-    if bad_rows:
-        examples = [f"row {row}: {reason}" for row, reason in bad_rows[:3]] + ["…"] * (len(bad_rows) > 3)
-        yield f"left out {counted(len(bad_rows), 'bad reading')}: {'; '.join(examples)}"
-
-
-def _doubts(readings: Readings, sensors: SensorTable) -> Iterator[str]:
-    if len(readings) > 1 and (readings.value == MISSING).all():
-        yield "every value is blank or unavailable"
-    ordered = readings[np.lexsort((readings.time, readings.sensor))]
-    clash = (
-        (np.diff(ordered.sensor) == 0)
-        & (np.diff(ordered.time) == 0)
-        & (ordered.value[1:] != ordered.value[:-1])
+def _of_other_fields(entries: Entries, layouts: list[Layout], sensor: Ints, context: Context) -> Flags:
+    if entries.fields is None:
+        return np.zeros(len(sensor), bool)
+    fields = Fields(
+        context.name, entries.fields, entries.values, sensor, entries.time, context.settings, context.codes
     )
-    if clash.any():
-        first = ordered[1:][clash]
-        yield (
-            f"a sensor has two values for the same time in {counted(int(clash.sum()), 'case')}, such as "
-            f"{shown(sensors.ids[first.sensor[0]])} at {iso(first.time[0])}; the later row counts"
-        )
+    files = {text for each in layouts if each.fields and each.fields_from_file for text in each.fields.texts}
+    own, bits = sensor >= 0, context.sensors.is_bit[sensor]
+    return fields.others(own & bits, True, files) | fields.others(own & ~bits, False, files)
+
+
+def _strangers(entries: Entries, unknown: Flags) -> tuple[Counter[str], list[tuple[int, str]]]:
+    """How many entries each unknown sensor has, and the row and reason for each."""
+    names = entries.names.only(unknown).changed(lambda text: f"unknown sensor {shown(text)}")
+    return _counted(entries.names, unknown), list(
+        zip(entries.row_number[unknown].tolist(), names.cells(), strict=True)
+    )
+
+
+def _counted(column: Column, entries: Flags) -> Counter[str]:
+    return Counter(column.only(entries).cells())

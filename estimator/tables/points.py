@@ -66,6 +66,7 @@ def parse_points(
 
     With `repeats`, several rows may have one id.
     """
+    table = table.with_chosen(settings.tables, (*POINT_ROLES, "threshold"))
     axes = Axes.of(table, settings, geographic)
     notices = list(axes.notices)
     table, skipped = _rows_with_positions(table, axes)

@@ -14,6 +14,7 @@ from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.wording import shown
 
+_OTHER_HEADINGS = "for other headings, set [tables] x_column and y_column, or lon_column and lat_column"
 _FOOT = "(ft|feet|foot)"
 # Patterns for a heading's unit, less its spaces and punctuation.
 _METRES = {
@@ -48,7 +49,7 @@ class Axes:
         crs = settings.domain.crs
         has_xy, has_lon_lat = (all(map(table.find, pair)) for pair in (("x", "y"), ("lon", "lat")))
         if not (has_xy or has_lon_lat):
-            raise table.lacks("x and y, or lon and lat, columns")
+            raise table.lacks("x and y, or lon and lat, columns", f"; {_OTHER_HEADINGS}")
         if geographic is None:
             geographic = in_degrees(crs) if crs else settings.domain.outline is not None
         roles = ("lon", "lat") if has_lon_lat and (geographic or not has_xy) else ("x", "y")

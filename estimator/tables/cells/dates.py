@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
+from isobit.estimator.tables.cells.zones import utc_offset
 from isobit.estimator.wording import shown
 
 EPOCH = datetime(1970, 1, 1)
@@ -20,20 +21,6 @@ _STAMP = re.compile(
     r"(?:(?:t|_|,? )(?P<clock>\d{1,2}(?::\d{1,2}){1,2}|\d\d?\.\d\d\.\d\d|\d{4}|\d{6}|\d\d?(?= ?[ap]\.?m))"
     r"(?:[.,](?P<fraction>\d+))?(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?P<zone>[a-z+-].*))?)?"
 )
-_OFFSET = re.compile(r"(?:utc|gmt|z)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?(?: utc)?")
-_ZONE_HOURS = {
-    "wet": 0,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-    "aest": 10,
-    "aedt": 11,
-}
-_ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-
 
 Stamp: TypeAlias = tuple[float, float]
 """Seconds since 1970 by the writer's clock, and that clock's offset from UTC (NaN if not stated)."""
@@ -99,19 +86,6 @@ def calendar_days(text: str) -> dict[str, int]:
             continue
     plain = len(parts[0]) == 4 or not all(map(str.isdigit, parts))
     return dict.fromkeys(ORDERS, *days.values()) if plain and len(days) == 1 else days
-
-
-@lru_cache(256)
-def utc_offset(name: str, zone: ZoneInfo) -> float | None:
-    """Seconds ahead of UTC. NaN for the site's own zone, and None for a name that is not known."""
-    if name and (match := _OFFSET.fullmatch(name)):
-        return (-1 if match[1] == "-" else 1) * (int(match[2] or 0) * 3600 + int(match[3] or 0) * 60)
-    if name == zone.key.lower():
-        return math.nan
-    for moment in (datetime(2025, 1, 1, tzinfo=zone), datetime(2025, 7, 1, tzinfo=zone)):
-        if name.upper() == moment.tzname() and (offset := moment.utcoffset()) is not None:
-            return offset.total_seconds()
-    return _ZONE_HOURS[name] * 3600 if name in _ZONE_HOURS else None
 
 
 def _match(text: str) -> re.Match[str] | None:

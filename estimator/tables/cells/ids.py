@@ -5,6 +5,8 @@ import unicodedata
 from collections import Counter
 from functools import cached_property
 
+_WORD = re.compile(r"[^\W_]+")
+
 
 def spreadsheet_text(text: str) -> str:
     """Text for a CSV cell that no spreadsheet will run as a formula. `parse_id` undoes it."""
@@ -35,6 +37,29 @@ class IdMatcher:
 
     def knows(self, text: str) -> bool:
         return self.exact(text) is not None or self.loose(text) is not None
+
+    def within(self, text: str) -> tuple[str, str] | None:
+        """The one id inside a longer name, such as `home/ash/state`, and the rest of that name."""
+        words, found = list(_WORD.finditer(text[:200]))[:24], []
+        for first, start in enumerate(words):
+            for end in words[first : first + 6]:
+                before, part = text[: start.start()], text[start.start() : end.end()]
+                # A bare number may be a floor or a channel.
+                if part.isdigit() and not re.search(
+                    r"(?i)(/|[=:] ?\"?|(sensor|node|device|station|id)[ _#-]*)$", before
+                ):
+                    continue
+                if (row := self._rows.get(part, self._loose_rows.get(_essence(part)))) is not None:
+                    found.append((start.start(), end.end(), row))
+        longest = [a for a in found if not any(b[0] <= a[0] and a[1] <= b[1] and a != b for b in found)]
+        if len({row for _, _, row in longest}) != 1:
+            return None
+        begin, stop, row = longest[0]
+        return spreadsheet_text(self._ids[row]), " ".join(_WORD.findall(f"{text[:begin]} {text[stop:]}"))
+
+    @cached_property
+    def _ids(self) -> list[str]:
+        return list(self._rows)
 
     @cached_property
     def _loose_rows(self) -> dict[str, int]:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.errors import InputError
 from isobit.estimator.settings.site_file import Settings
 from isobit.estimator.tables.cells.dates import (
     ORDERS,
@@ -16,10 +17,11 @@ from isobit.estimator.tables.cells.dates import (
     date_part,
     iso_stamp,
     parse_stamp,
-    utc_offset,
 )
 from isobit.estimator.tables.cells.local_time import local_offsets, offsets_at
+from isobit.estimator.tables.cells.zones import stated_zone
 from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.headings import Heading
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.wording import shown
 
@@ -29,6 +31,7 @@ _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2
 _YEAR_1000, _YEAR_5138 = -3.06e10, 1e11
 """The span of Unix seconds. A larger number counts in a finer unit."""
 _SPREADSHEET_EPOCH = 25569
+_ZONE_TITLE = re.compile(r"(?i)\btime ?_?zone\W*[:= ] *\(?([^()]{1,60})")
 _UNITS = {"s": "s", "sec": "s", "seconds": "s", "ms": "ms"}
 
 
@@ -62,7 +65,6 @@ def read_times(
         )
         raise table.error(0, reason)
     order = options.date_order or _date_order(table, column)
-    stated = utc_offset(column.heading.unit, zone)
 
     stamps, reasons = array("d"), {}
     for code, text in enumerate(texts):
@@ -75,14 +77,39 @@ def read_times(
     faults = column.faults(reasons)
 
     local = np.flatnonzero(np.isnan(offset))
-    if stated is None or math.isnan(stated):
+    stated = clock_of(table, column, settings) if len(local) else 0.0
+    if isinstance(stated, ZoneInfo):
         series = np.zeros(len(local), int) if sensor is None else sensor[local]
-        offset[local], setback = local_offsets(clock[local], series, zone)
+        offset[local], setback = local_offsets(clock[local], series, stated)
         for place in np.flatnonzero(np.isnan(offset[local])):
-            faults[int(local[place])] = _unclear(column[local[place]], zone, twice=setback[place] > 0)
+            faults[int(local[place])] = _unclear(column[local[place]], stated, twice=setback[place] > 0)
     else:
         offset[local] = stated
     return clock - offset, faults
+
+
+def clock_of(table: Table, column: Column, settings: Settings) -> ZoneInfo | float:
+    """The zone, or fixed offset, of a column's local times: its heading's, a title's, or else the site's."""
+    zone = ZoneInfo(settings.timezone)
+    titles = [f"time ({match[1]})" for match in map(_ZONE_TITLE.search, table.titles) if match]
+    for heading in (column.heading, *map(Heading.of, titles)):
+        try:
+            if (stated := stated_zone(heading, zone)) is not None:
+                return stated
+        except ValueError as error:
+            raise InputError(f"{table.name}: {error}") from None
+    return zone
+
+
+def date_orders(column: Column) -> set[str]:
+    """The orders of day, month and year that fit every date."""
+    return {order for order in ORDERS if all(order in days for _, days in _dates(column).values())}
+
+
+def _dates(column: Column) -> dict[str, tuple[int, dict[str, int]]]:
+    """By date that does not start with its year: the code of a cell with it, and its day in each order."""
+    codes = {date_part(text): code for code, text in enumerate(column.texts) if not text[:4].isdigit()}
+    return {date: (code, days) for date, code in codes.items() if date and (days := calendar_days(date))}
 
 
 def _stamp(text: str, order: str | None, unit: str | None, zone: ZoneInfo) -> Stamp:
@@ -123,8 +150,8 @@ def _is_day_number(text: str) -> bool:
 
 def _date_order(table: Table, column: Column) -> str | None:
     """The order that fits every date. If several do and they disagree, only the user can say."""
-    dates = {date_part(text): code for code, text in enumerate(column.texts) if not text[:4].isdigit()}
-    readings = {date: days for date in dates if date and (days := calendar_days(date))}
+    dates = _dates(column)
+    readings = {date: days for date, (_, days) in dates.items()}
     fitting = [order for order in ORDERS if all(order in days for days in readings.values())]
     # Only day-first countries write dates with points.
     if "dmy" in fitting and all("." in date for date in readings):
@@ -137,7 +164,7 @@ def _date_order(table: Table, column: Column) -> str | None:
         else:
             continue
         choices = " or ".join(f'"{order}"' for order in fitting or ORDERS[:2])
-        row = column.first_row(dates[date])
+        row = column.first_row(dates[date][0])
         raise table.error(row, f"the date {shown(date)} {cause}; set [tables] date_order = {choices}")
     return fitting[0]
 

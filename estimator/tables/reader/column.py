@@ -1,9 +1,9 @@
 """A column of text, in which each distinct cell is parsed once."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import compress, count
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +13,15 @@ from isobit.estimator.tables.reader.headings import Heading
 
 Faults: TypeAlias = dict[int, str]
 """By position in a column: why that cell is bad."""
+_SAMPLE = 2000
+
+
+class _Absent(str):
+    __slots__ = ()
+
+
+ABSENT = _Absent()
+"""The cell of a message that lacks the key. It equals the empty text; `is` tells them apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,19 @@ class Column:
         codes = np.fromiter(map(distinct.__getitem__, cells), np.int32)
         return cls(Heading.of(heading), list(map(str.strip, distinct)), codes)
 
+    @classmethod
+    def constant(cls, text: str, rows: int, heading: str = "") -> "Column":
+        return cls(Heading.of(heading), [text], np.zeros(rows, np.int32))
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> "Column":
+        """Each below the one before, under the first one's heading."""
+        if len(columns) == 1:
+            return columns[0]
+        distinct: dict[str, int] = defaultdict(count().__next__)
+        codes = [np.fromiter(map(distinct.__getitem__, part.texts), np.int32)[part.codes] for part in columns]
+        return cls(columns[0].heading, list(distinct), np.concatenate(codes))
+
     def __getitem__(self, row: int) -> str:
         return self.texts[int(self.codes[row])]
 
@@ -41,6 +63,16 @@ class Column:
     def where(self, test: Callable[[str], object]) -> Flags:
         return np.fromiter(map(bool, map(test, self.texts)), bool)[self.codes]
 
+    def counts(self, rows: Flags | None = None) -> Counter[str]:
+        """How often each text occurs in these rows. Where there are thousands, in a sample of the rows."""
+        codes = self.codes if rows is None else self.codes[rows]
+        if len(self.texts) > _SAMPLE < len(codes):
+            codes = codes[np.random.default_rng(0).integers(len(codes), size=_SAMPLE)]
+        tally, found = np.bincount(codes), Counter[str]()
+        for code in np.flatnonzero(tally).tolist():
+            found[self.texts[code]] += int(tally[code])
+        return found
+
     def equals(self, text: str) -> Flags:
         return self.where(text.__eq__) if text in self.texts else np.zeros(len(self.codes), bool)
 
@@ -50,8 +82,18 @@ class Column:
     def only(self, rows: Flags) -> "Column":
         if rows.all():
             return self
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Column(self.heading, [self.texts[code] for code in used.tolist()], codes)
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        return Column(self.heading, list(compress(self.texts, used.tolist())), (used.cumsum() - 1)[codes])
+
+    def at(self, rows: Ints) -> "Column":
+        return Column(self.heading, self.texts, self.codes[rows])
+
+    def filled_from(self, other: "Column", rows: Flags) -> "Column":
+        """With the other column's cells in these rows."""
+        return Column(
+            self.heading, self.texts + other.texts, np.where(rows, other.codes + len(self.texts), self.codes)
+        )
 
     def joined(self, other: "Column") -> "Column":
         """Each cell, then a space, then the other column's."""

@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # For each role, its headings in order of preference, in lower case and without punctuation.
 _SPELLINGS = {
     "id": "sensor sensorid entityid deviceid stationid nodeid moteid pointid id device station node mote"
-    " sensorname devicename stationname deveui entity point checkpoint name label tag code serial",
+    " sensorname devicename stationname deveui entity point checkpoint name label tag code serial"
+    " entityname series",
     "x": "x easting east xcoord xcoordinate xpos xposition posx positionx",
     "y": "y northing north ycoord ycoordinate ypos yposition posy positiony",
     "lon": "lon longitude lng long",
@@ -38,6 +39,8 @@ SPELLINGS = {role: spellings.split() for role, spellings in _SPELLINGS.items()}
 
 _UNITS = {"m", "km", "cm", "mm", "ft", "deg", "dd", "wgs84", "c", "degc", "f", "k", "ppm", "ppb"}
 _UNITS |= {"s", "ms", "iso", "local"}
+_UNITS |= {"ftus", "usft", "sft", "feet", "foot", "yd", "metres", "meters", "degrees"}
+_TIME_WORDS = {"time", "timestamp", "datetime"}
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class Heading:
     """What is compared with SPELLINGS: "Sensor ID" gives "sensorid", and "x (mm)" gives "x"."""
     unit: str
     """Or the time zone, for "Time (UTC)"."""
+    nested: bool = False
+    """Whether it is a path into a message, such as `payload.state`. The key is that of its last part."""
+    chosen: bool = False
+    """Whether the site file names it."""
 
     @classmethod
     def of(cls, text: str) -> "Heading":
@@ -60,3 +67,28 @@ class Heading:
         if len(words) > 1 and words[-1] in _UNITS:
             unit = words.pop()
         return cls(text.strip(), "".join(words) or ("time" if zone else ""), unit)
+
+    @classmethod
+    def of_path(cls, path: str) -> "Heading":
+        return replace(cls.of(path.rpartition(".")[2]), text=path, nested=True)
+
+    @property
+    def words(self) -> list[str]:
+        return words_in(self.text.rpartition(".")[2] if self.nested else self.text)
+
+    @property
+    def tells_time(self) -> bool:
+        """Such as `time_cet`, "Start time" and `UTCDateTime`."""
+        return len(self.words) < 6 and not _TIME_WORDS.isdisjoint(self.words)
+
+    def fit(self, name: str) -> int:
+        """How well a name in the site file fits: 3 as written, 2 but for case, 1 but for units or a path."""
+        if self.text.casefold() == name.strip().casefold():
+            return 3 if self.text == name.strip() else 2
+        return int(bool(self.key) and Heading.of(name).key == self.key)
+
+
+def words_in(text: str) -> list[str]:
+    """In lower case: "batteryLow" and "BATTERY_LOW" both give battery, low."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text[:200])
+    return re.findall(r"[^\W_]+", spaced.casefold())

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,6 +28,10 @@ _MARKS = {
 }
 
 
+class NoTable(InputError):
+    """It is not the table sought. Among the files of a folder, that is a notice and not an error."""
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
@@ -37,27 +42,39 @@ class Source:
     @classmethod
     def load(cls, given: Path | bytes, name: str = "table") -> "Source":
         name, limit = (name, UPLOAD_LIMIT) if isinstance(given, bytes) else (str(given), FILE_LIMIT)
+        if "\0" in name:
+            raise InputError(f"{name!r}: a file's name cannot hold a NUL byte")
         try:
             with io.BytesIO(given) if isinstance(given, bytes) else given.open("rb") as file:
-                content = _read_within(file, limit, name)
-            if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
-                limit = min(limit, max(UPLOAD_LIMIT, _MOST_PACKED * len(content)))
-            if content.startswith(b"\x1f\x8b"):
-                content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), limit, name)
-        except (gzip.BadGzipFile, EOFError, zlib.error):
-            raise InputError(f"{name}: the gzip file is damaged") from None
+                return cls.of(name, _read_within(file, limit, name), limit)
         except OSError as error:
             raise InputError(f"{name}: {error.strerror}") from None
+
+    @classmethod
+    def of(cls, name: str, content: bytes, limit: int) -> "Source":
+        """From bytes that may be gzipped."""
+        if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+            limit = min(limit, max(UPLOAD_LIMIT, _MOST_PACKED * len(content)))
+        if content.startswith(b"\x1f\x8b"):
+            try:
+                content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), limit, name)
+            except (gzip.BadGzipFile, EOFError, zlib.error):
+                raise InputError(f"{name}: the gzip file is damaged") from None
         return cls(name, content, limit)
+
+    def check_cells(self, cells: int) -> None:
+        if cells > self.limit // 8:
+            raise InputError(f"{self.name}: has more than the limit of {self.limit // 8:,} cells")
 
     def text(self, fallback: str | None = None) -> tuple[str, bool]:
         """The text, and whether its code page was guessed. Only what is not Unicode needs the fallback."""
         start = self.content[:64]
         found = [encoding for mark, encoding in _MARKS.items() if start.startswith(mark)]
-        if not found and start.count(0) > len(start) / 4:
-            found = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+        odd, even = start[1::2].count(0), start[::2].count(0)
+        if not found and abs(odd - even) > len(start) / 4:
+            found = ["utf-16-le" if odd > even else "utf-16-be"]
         elif not found and 0 in start:
-            raise InputError(f"{self.name}: not text, nor an xlsx workbook")
+            self._refuse_binary()
         for encoding in found[:1] or ["utf-8", fallback or "utf-8"]:
             with suppress(UnicodeError):
                 # A logger that loses power leaves runs of NUL.
@@ -68,6 +85,16 @@ class Source:
             )
         # Byte by byte, since a UTF-8 file may have been added to on Windows.
         return self.content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True
+
+    def _refuse_binary(self) -> None:
+        """Text with a stray NUL has no other control characters."""
+        rest = self.content.lstrip(b"\0")[:1000]
+        if not rest:
+            raise NoTable(f"{self.name}: holds only NUL bytes, as a file may after a power cut")
+        if re.search(rb"[\x01-\x08\x0e-\x1a]", rest):
+            raise NoTable(
+                f"{self.name}: not text, nor an xlsx workbook: it has NUL bytes and other binary data"
+            )
 
 
 def too_large(name: str, limit: int) -> InputError:

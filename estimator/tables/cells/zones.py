@@ -1,0 +1,149 @@
+"""The names that people give to time zones."""
+
+import math
+import re
+from datetime import datetime
+from functools import cache, lru_cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from isobit.estimator.tables.reader.headings import Heading
+from isobit.estimator.wording import shown
+
+_OFFSET = re.compile(r"(?:utc|gmt|z)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?(?: utc)?")
+# Only names with one meaning. The zone database has no list of them, and spells many as numbers.
+_NAMES_BY_HOURS = {
+    -10: "hst",
+    -9: "akst",
+    -8: "pst akdt",
+    -7: "mst pdt",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt",
+    -3: "brt",
+    0: "wet",
+    1: "cet mez west",
+    2: "cest mesz eet sast",
+    3: "eest msk",
+    7: "wib",
+    8: "sgt hkt myt pht awst",
+    9: "jst kst",
+    9.5: "acst",
+    10: "aest",
+    10.5: "acdt",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+}
+_HOURS = {name: hours for hours, names in _NAMES_BY_HOURS.items() for name in names.split()}
+_REGIONS = {
+    "et": "America/New_York",
+    "ct": "America/Chicago",
+    "mt": "America/Denver",
+    "pt": "America/Los_Angeles",
+}
+_REGIONS |= {"eastern": _REGIONS["et"], "pacific": _REGIONS["pt"]}
+_SHORT_NAME = re.compile(r"[a-z][sd]t|[a-z]{2}[sd]t|ict|wat|cat|eat|pkt|npt|trt|art|clt|cot|pet")
+_NO_CITIES = {"west", "east", "north", "south", "central", "center", "eastern", "pacific", "general", "act"}
+_NO_ZONES = {
+    "lst",
+    "ldt",
+    "dst",
+    "last",
+    "list",
+    "test",
+    "host",
+    "post",
+    "dist",
+    "hist",
+    "inst",
+    "rst",
+    "tst",
+}
+
+
+@lru_cache(256)
+def utc_offset(name: str, zone: ZoneInfo) -> float | None:
+    """Seconds ahead of UTC. NaN for the site's own zone, and None for a name that is not known."""
+    if name and (match := _OFFSET.fullmatch(name)):
+        return (-1 if match[1] == "-" else 1) * (int(match[2] or 0) * 3600 + int(match[3] or 0) * 60)
+    if name == zone.key.lower():
+        return math.nan
+    return _own_names(zone).get(name, _HOURS[name] * 3600 if name in _HOURS else None)
+
+
+def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
+    """The zone, or the offset in seconds, that a heading gives. None if it gives none.
+
+    Raises:
+        ValueError: It has a short name, such as IST, which the site's `zone` does not explain.
+    """
+    if (offset := utc_offset(heading.unit, zone)) is not None:
+        return zone if math.isnan(offset) else offset
+    words, bracket = heading.words, re.search(r"[(\[]([^()\[\]]*)[)\]]", heading.text)
+    note = Heading.of(bracket[1]).words if bracket else []
+    if named := _by_name(words, note):
+        return named
+    if {"utc", "gmt", "zulu"} & set(words):
+        return 0.0
+    # "Central European Time" is CET.
+    initials = (
+        ["".join(word[0] for word in note)]
+        if len(note) > 1 and note[-1] == "time" and "local" not in note
+        else []
+    )
+    for name in [*initials, *note, *(words[-1:] + words[:1] if len(words) > 1 else [])]:
+        if name in _REGIONS and (name in initials or len(note) == 1 or not note):
+            return ZoneInfo(_REGIONS[name])
+        # As a suffix, the site's own short name stands for its clock, summer time and all.
+        if name in _own_names(zone) and not bracket:
+            return zone
+        if (offset := utc_offset(name, zone)) is not None:
+            return offset
+        is_short_name = _SHORT_NAME.fullmatch(name) or (
+            bracket and re.fullmatch("[A-Z]{2,3}T", bracket[1]) and name != "int"
+        )
+        if is_short_name and name not in _NO_ZONES:
+            if zone.key != "UTC" and not any(map(str.isalpha, _own_names(zone))):
+                return zone
+            raise ValueError(
+                f"{shown(heading.text)} gives the zone {name.upper()}, which is unknown or ambiguous; "
+                'set timezone in the site file to the zone meant, such as timezone = "Asia/Kolkata"'
+            )
+    if bracket and re.match(r"(?i)(africa|america|asia|atlantic|australia|europe|pacific)/", bracket[1]):
+        raise ValueError(
+            f"{shown(heading.text)} gives an unknown zone; correct it, or remove it and set timezone"
+        )
+    return None
+
+
+@lru_cache(64)
+def _own_names(zone: ZoneInfo) -> dict[str, float]:
+    """Its short names in winter and in summer, and their offsets."""
+    moments = (datetime(2025, month, 1, tzinfo=zone) for month in (7, 1))
+    return {
+        str(m.tzname()).lower(): offset.total_seconds()
+        for m in moments
+        if (offset := m.utcoffset()) is not None
+    }
+
+
+def _by_name(words: list[str], note: list[str]) -> ZoneInfo | None:
+    """Europe/Paris with any punctuation, or a city on its own in brackets."""
+    if len(words) < 3 and not note:
+        return None
+    spans = [
+        tuple(words[start:end]) for start in range(len(words)) for end in (start + 4, start + 3, start + 2)
+    ]
+    found = [_zones().get(span) for span in spans if len(span) > 1] + [
+        _zones().get(("", *(w for w in note if w != "time")))
+    ]
+    return next((ZoneInfo(name) for name in found if name), None)
+
+
+@cache
+def _zones() -> dict[tuple[str, ...], str]:
+    """By the words of each name, and by those of its city after an empty one."""
+    names = sorted(name for name in available_timezones() if "/" in name and not name.startswith("Etc"))
+    places = {name: Heading.of(name.rpartition("/")[2]).words for name in names}
+    cities = {("", *words): name for name, words in places.items() if words[0] not in _NO_CITIES}
+    return cities | {tuple(Heading.of(name).words): name for name in names}
