@@ -1,7 +1,7 @@
 """The `[mqtt]` section: a broker, and where in its messages the readings are."""
 
 import re
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -25,6 +25,20 @@ def _check_pattern(topic: str) -> str:
                 f"{topic!r} is not a topic pattern: for what varies, use + or a name such as {{id}}"
             )
     return topic
+
+
+def _check_prefix(given: object) -> object:
+    if given is not False and not (
+        isinstance(given, str) and re.fullmatch(r"[^$+#][^+#]*(?<!/)", given) and given.isprintable()
+    ):
+        raise ValueError(
+            "must be false, or the first levels of a topic, with no + or # and no slash at the end"
+        )
+    return given
+
+
+def _prefix(usual: str) -> BeforeValidator:
+    return BeforeValidator(lambda given: usual if given is True else _check_prefix(given))
 
 
 Text = Annotated[str, Field(min_length=1)]
@@ -94,8 +108,12 @@ class Mqtt(Section):
     credentials: Text = "ISOBIT_MQTT"
     """The start of two environment variables, which end in _USERNAME and _PASSWORD."""
     client_id: Text | None = None
-    subscribe: Annotated[list[Subscription], Field(min_length=1)]
+    subscribe: list[Subscription] = Field(default_factory=list)
     publish_thresholds: TopicPattern | None = None
+    publish: Annotated[str | Literal[False], _prefix("isobit")] = "isobit"
+    """The start of the topics for zones and alerts."""
+    home_assistant: Annotated[str | Literal[False], _prefix("homeassistant")] = "homeassistant"
+    """The start of its discovery topics."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -159,6 +159,12 @@ class Settings(Section):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _mqtt_has_work(self) -> Self:
+        if self.mqtt and not (self.mqtt.subscribe or self.zone or self.domain.zones or self.alert):
+            raise ValueError("mqtt.subscribe: is required, unless there are zones or alerts to publish")
+        return self
+
     @field_validator("name")
     @classmethod
     def _fits_in_a_url(cls, name: str | None) -> str | None:
