@@ -41,8 +41,8 @@ def edited(site: Site, edit: Edit) -> Site:
 
 
 def with_edits(site: Site, edits: Sequence[Edit]) -> tuple[Site, list[str]]:
-    """The site as written, with these edits in turn, and a notice for each that no longer fits it."""
-    site, notices = site.as_written or site, []
+    """The site with these edits in turn, and a notice for each that does not fit it."""
+    notices = []
     # A file that was exported from the service holds a sensor's edits up to some point, and may correct them.
     last_held = {edit.sensor: number for number, edit in enumerate(edits) if is_in_file(site, edit)}
     spans = first = written_spans(site)
@@ -118,6 +118,8 @@ def _end_in_file(written: SensorTable, rows: Ints, time: float) -> float:
 
 def _new_row(site: Site, edit: Edit, before: Mapping[str, str]) -> SensorTable:
     """Read as a table of one row, so that an edit is held to the same rules as the file."""
+    if edit.sensor not in site.sensors.rows and not edit.sensor.isprintable():
+        raise InputError(f"sensor {shown(edit.sensor)}: an id must be printable text")
     changes, axes = dict(edit.cells or {}), site.sensors.axes
     if "kind" not in changes and changes.get("thresholds") and not changes.get("threshold"):
         changes["kind"] = "levels"
@@ -135,8 +137,10 @@ def _new_row(site: Site, edit: Edit, before: Mapping[str, str]) -> SensorTable:
     settings = site.settings.model_copy(update={"tables": TableFormat(decimal=".")})
     try:
         row = sensors_from(Source.load(as_csv(list(cells), [cells]).encode(), "edit"), settings, strict=True)
+        if row.notices:
+            raise InputError(row.notices[0])
         if row.ids != (edit.sensor,):
-            raise InputError("an id must not begin or end with a space")
+            raise InputError("an id must be in Unicode's composed form, with no space at either end")
     except InputError as error:
         reason = re.sub(r"^edit(, row \d+)?: ", "", str(error))
         raise InputError(f"sensor {shown(edit.sensor)}: {reason}") from None

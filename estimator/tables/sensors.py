@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -121,6 +122,15 @@ class SensorTable(Points):
     def is_plain(self) -> bool:
         """Whether all send bits, with no hysteresis and no dates."""
         return self.dated is None and self.only_bits and not self.hysteresis.any()
+
+    @cached_property
+    def dates_digest(self) -> str | None:
+        """It changes with each live edit. None if the table has no dates."""
+        return (
+            None
+            if self.dated is None
+            else sha256(np.append(self.dated.start, self.dated.until).data).hexdigest()[:16]
+        )
 
     def by_kind(self, rows: Ints) -> Iterator[tuple[Kind, Flags]]:
         """Each kind in the table, and which of these rows have it."""

@@ -80,6 +80,7 @@ class NatsSite:
         position = await self._log.put(kind, record.body, record.closed, dated, ("closing", self._closing[1]))
         if kind == "closing":
             self._closing = record.closed, position
+        if kind == "closing" or record.is_edit:
             self.step_closed.set()
             await self._ring(b"closed")
         return position

@@ -44,6 +44,8 @@ class Entry:
 
     @classmethod
     def from_record(cls, record: Record) -> "Entry":
+        if record.is_edit:
+            return cls(Readings.join([]), [], [])
         end = _COUNT.size + _COUNT.unpack_from(record.body)[0] * _CLOSING.size
         closings = list(_CLOSING.iter_unpack(record.body[_COUNT.size : end]))
         return cls(*frames.decode(record.body[end:]), closings)

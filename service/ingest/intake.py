@@ -27,7 +27,7 @@ from isobit.service.metrics import SiteMetrics
 from isobit.service.options import Clock
 from isobit.service.store.base import NEVER, Conflict, Record, SiteStore
 
-Row = tuple[int, float, int, float]
+Row = tuple[int, float, float, float]
 """The fields of `Readings`, for one. Small batches stay rows until they are grouped: numpy is slow on few."""
 Batch = Readings | list[Row]
 Ticket = asyncio.Future[tuple[Readings, Ints] | Unavailable | None]
@@ -68,6 +68,10 @@ class Intake:
         """The last closed time that this worker knows of."""
         self.rewound = 0
         """The position of the last rewind that this worker logged."""
+
+    def use(self, site: Site) -> None:
+        """Judge by an edited sensor table from now on."""
+        self._site = site
 
     def warnings(self) -> Iterator[str]:
         if self._clock == "wall":

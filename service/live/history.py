@@ -65,6 +65,7 @@ class Revision:
         """A publication of this revision, on the present mesh and sensor table."""
         old, table = publication.snapshot, self.site.sensors
         rows = np.array([self.rows.get(name, -1) for name in table.ids])
+        rows[rows >= len(old.value)] = -1
 
         def by_node(values: Floats | None) -> Any:
             return None if values is None else self._onto_present @ values
@@ -72,6 +73,10 @@ class Revision:
         def by_sensor(values: Floats | Ints, default: Any) -> Any:
             return np.where(rows >= 0, values[rows], default)
 
+        places = None
+        if old.places is not None:
+            listed = self.site.domain.projection.to_coordinates(self.site.domain.sensor_xy)
+            places = np.where(rows[:, None] >= 0, old.places[rows], listed)
         chances = by_node(old.source_probability)
         if old.source_probability is not None and chances.any():
             chances *= old.source_probability.sum() / chances.sum()
@@ -86,6 +91,8 @@ class Revision:
             last_seen=by_sensor(old.last_seen, np.nan),
             status=by_sensor(old.status, STATUSES.index("silent")),
             disagrees=None if old.disagrees is None else by_sensor(old.disagrees, False),
+            places=places,
+            in_service=None if table.dated is None else table.in_service(old.time),
             outlook=None,
         )
         return Publication(snapshot, publication.revision, by_node(publication.truth))
@@ -112,6 +119,11 @@ class History:
         """`skipped` is told of each damaged snapshot that is met."""
         self._site, self._store, self._skipped = site, store, skipped
         self.present = Revision.present(site)
+        self._revisions = {site.fingerprint: self.present}
+
+    def use(self, site: Site) -> None:
+        """Go by an edited sensor table. Its ids begin with the earlier ones, so the revision is the same."""
+        self._site, self.present = site, Revision.present(site)
         self._revisions = {site.fingerprint: self.present}
 
     async def revision(self, fingerprint: str) -> Revision:

@@ -20,7 +20,9 @@ class Progress(NamedTuple):
     problem: str | None = None
     replayed: float | None = None
     rewound: int = 0
-    """The last two are as in `Broadcast`."""
+    """This and `replayed` are as in `Broadcast`."""
+    edits: int = 0
+    """How many live edits of the sensor table have been published."""
 
     def to_bytes(self) -> bytes:
         return json.dumps(self._asdict()).encode()
@@ -33,7 +35,7 @@ class Progress(NamedTuple):
             return cls()  # Damaged: the next step replaces it.
 
 
-async def refresh(broadcast: Broadcast, store: SiteStore, history: History) -> None:
+async def refresh(broadcast: Broadcast, store: SiteStore, history: History) -> Progress:
     """Show what has been published by another process since the broadcast last changed."""
     progress = await Progress.of(store)
     if was_rewound := progress.rewound > broadcast.rewound:
@@ -44,7 +46,7 @@ async def refresh(broadcast: Broadcast, store: SiteStore, history: History) -> N
         try:
             latest = Publication.from_bytes(body)
         except ValueError:
-            return  # Damaged: the next step replaces it.
+            return progress  # Damaged: the next step replaces it.
         if broadcast.watched and not was_rewound and latest.snapshot.time > broadcast.time:
             missed = history.between(
                 broadcast.time + 1e-3, latest.snapshot.time - 1e-3, limits.BACKLOG_FRAMES
@@ -57,3 +59,4 @@ async def refresh(broadcast: Broadcast, store: SiteStore, history: History) -> N
     news = [await history.on_present_mesh(each) for each in news]
     broadcast.replayed = progress.replayed
     broadcast.show(news, progress.through, progress.problem)
+    return progress

@@ -22,6 +22,7 @@ from isobit.service.live.estimation import Estimation
 from isobit.service.live.progress import BEFORE_LEAP, CHECKPOINT
 from isobit.service.live.publisher import Publisher
 from isobit.service.live.retention import PERIOD, Retention
+from isobit.service.live.sensors import LiveSensors
 from isobit.service.metrics import SiteMetrics
 from isobit.service.retry import retry
 from isobit.service.store.base import NEVER, Deposed, Record, Rewind, SiteStore
@@ -49,7 +50,7 @@ async def wait_for_signal(bell: asyncio.Event) -> None:
 
 def _new_rewind(estimation: Estimation, records: list[Record]) -> Rewind | None:
     closed = estimation.through
-    for record in records:
+    for record in (record for record in records if not record.is_edit):
         rewind = Rewind(record.position, record.closed)
         if record.closed < closed and rewind not in estimation.rewinds:
             return rewind
@@ -59,7 +60,7 @@ def _new_rewind(estimation: Estimation, records: list[Record]) -> Rewind | None:
 
 @dataclass
 class Runner:
-    site: Site
+    sensors: LiveSensors
     store: SiteStore
     broadcast: Broadcast
     publisher: Publisher
@@ -75,6 +76,10 @@ class Runner:
         self._thread = ThreadPoolExecutor(1, "estimate")
         self._reached = NEVER
         """The time of the last step estimated."""
+
+    @property
+    def site(self) -> Site:
+        return self.sensors.site
 
     async def run(self) -> NoReturn:
         """Until cancelled, or `Deposed`."""
@@ -112,7 +117,7 @@ class Runner:
             if (body := await retry(partial(self.store.slot, slot))) is None:
                 continue
             try:
-                estimation = await self._off_loop(partial(self._unpacked, body, rewinds))
+                estimation = await self._unpacked(body, rewinds)
             except (ValueError, KeyError) as error:
                 causes.append(error)
                 continue
@@ -120,10 +125,13 @@ class Runner:
                 return estimation
         if causes:
             log.warning("%s: estimating again from the stored readings: %s", self.site.name, causes[0])
-        return await self._off_loop(lambda: Estimation(self.site, rewinds, self.skipped))
+        return await self._off_loop(partial(Estimation, self.site, rewinds, self.skipped, self.sensors.edits))
 
-    def _unpacked(self, body: bytes, rewinds: list[Rewind]) -> Estimation:
-        return Estimation.restored(self.site, unpack(body), rewinds, self.skipped)
+    async def _unpacked(self, body: bytes, rewinds: list[Rewind]) -> Estimation:
+        site, edits = self.site, self.sensors.edits
+        return await self._off_loop(
+            lambda: Estimation.restored(site, unpack(body), rewinds, self.skipped, edits)
+        )
 
     async def _log_continues(self, estimation: Estimation, slot: str) -> bool:
         """--retain spares the log after the latest checkpoint only."""
@@ -131,6 +139,7 @@ class Runner:
 
     async def _follow(self, estimation: Estimation) -> Rewind:
         """Until the log holds a rewind that is new to the estimation."""
+        await self.publisher.share_edits(estimation.edits, estimation.site)
         unsaved, spent, allowance = 0, 0.0, 0.0
         self._reached, next_round, caught_up = estimation.through, monotonic() + PERIOD, False
         while True:
@@ -171,6 +180,7 @@ class Runner:
         work, finished = chain.from_iterable(map(estimation.apply, chain(records[:1], more))), False
         while not finished:
             news, finished = await self._off_loop(lambda: self._slice(work))
+            await self.publisher.share_edits(estimation.edits, estimation.site)
             reached = max(self._reached, estimation.through)
             replayed = reached if reached < self.broadcast.through else None
             if news or estimation.through > self.broadcast.through or replayed != self.broadcast.replayed:

@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from isobit.estimator.arrays import Ints
+from isobit.estimator.site.edits import Edit
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
 from isobit.service.errors import Unavailable
@@ -19,6 +20,7 @@ from isobit.service.live.progress import Progress, refresh
 from isobit.service.live.publisher import Publisher
 from isobit.service.live.retention import Retention
 from isobit.service.live.runner import Runner, Truth, wait_for_signal
+from isobit.service.live.sensors import LiveSensors
 from isobit.service.metrics import SiteMetrics
 from isobit.service.options import Options
 from isobit.service.store.base import NEVER, Deposed, SiteStore
@@ -51,6 +53,7 @@ class LiveSite:
         self.intake = Intake(site, options.clock, store, self.metrics, lambda: self.owned)
         self.broadcast = Broadcast()
         self.history = History(site, store, self.note_skipped)
+        self.sensors = LiveSensors(site, store, self._use)
         self.owned = False
         self.mismatch: str | None = None
         """Set while other workers run a different version of this site."""
@@ -66,6 +69,7 @@ class LiveSite:
 
     async def open(self) -> None:
         self.intake.closed = self._closed_at_start = await self.store.closed()
+        await self.sensors.load()
         await refresh(self.broadcast, self.store, self.history)
 
     def now(self) -> float:
@@ -113,6 +117,21 @@ class LiveSite:
         closed = min(self.site.steps.time(self.site.steps.latest(time)), self.intake.closed)
         await self.broadcast.reach(closed, self.intake.rewound)
 
+    async def edit_sensor(
+        self, sensor: str, cells: Mapping[str, str] | None, start: float | None, until: float | None = None
+    ) -> tuple[Edit, bool]:
+        """As `LiveSensors.submit`, after the readings that are waiting and the steps that are due."""
+        await self.submit([])
+        return await self.sensors.submit(sensor, cells, start, until)
+
+    async def has_new_edits(self) -> bool:
+        """Take up any edits that another worker has only just published."""
+        site = self.site
+        if not self.owned:
+            with suppress(Unavailable):
+                await self._take_edits(await Progress.of(self.store))
+        return self.site is not site
+
     def note_skipped(self, what: str) -> None:
         """Say that a damaged part of the store has been passed over."""
         if what not in self._skipped and len(self._skipped) < _MOST_SKIPS:
@@ -124,7 +143,9 @@ class LiveSite:
         if not self.owned:
             with suppress(Unavailable, TimeoutError):
                 async with asyncio.timeout(0.5):
-                    await self.broadcast.reach((await Progress.of(self.store)).through)
+                    progress = await Progress.of(self.store)
+                    await self._take_edits(progress)
+                    await self.broadcast.reach(progress.through)
 
     def log_rejection(self, reason: str) -> None:
         if time.monotonic() > self._quiet_until:
@@ -133,8 +154,8 @@ class LiveSite:
 
     async def lead(self) -> None:
         """Be the worker that estimates this site, until another claims it."""
-        publisher = Publisher(self.site, self.store, self.broadcast, self.history)
-        parts = self.site, self.store, self.broadcast, publisher, self.metrics
+        publisher = Publisher(self.sensors, self.store, self.broadcast, self.history)
+        parts = self.sensors, self.store, self.broadcast, publisher, self.metrics
         retention = Retention(self.site, self.store, self.options)
         self.owned, self.broadcast.replayed = True, NEVER
         try:
@@ -155,8 +176,19 @@ class LiveSite:
         """Show what the owner publishes."""
         while True:
             with suppress(Unavailable):
-                await refresh(self.broadcast, self.store, self.history)
+                await self._take_edits(await refresh(self.broadcast, self.store, self.history))
             await wait_for_signal(self.store.published)
+
+    async def _take_edits(self, progress: Progress) -> None:
+        if progress.edits > len(self.sensors.edits):
+            await self.sensors.load()
+
+    def _use(self, site: Site) -> None:
+        self.site = site
+        self.intake.use(site)
+        self.history.use(site)
+        if self.broadcast.latest:
+            self.broadcast.latest.encoded.clear()
 
     def _own_warnings(self) -> Iterator[str]:
         yield from self._skipped

@@ -12,6 +12,8 @@ VERSION = 2
 NEVER = -inf
 """The time of the last closed step, before there is one."""
 ANY_TIME = (-inf, inf)
+EDIT_MARK = -1e300
+"""The `latest` of a record that holds no readings, but an edit of the sensor table."""
 ALERT_SLOTS = "alerts"
 """Slots whose names begin so are kept as safely as the log: what was sent cannot be computed again."""
 
@@ -27,6 +29,10 @@ class Record(NamedTuple):
     body: bytes
     position: int = 0
     """Given by the store, rising from record to record."""
+
+    @property
+    def is_edit(self) -> bool:
+        return self.latest == EDIT_MARK
 
 
 class Rewind(NamedTuple):

@@ -14,7 +14,16 @@ from pathlib import Path
 
 from isobit.estimator.errors import InputError
 from isobit.service.errors import Unavailable
-from isobit.service.store.base import ALERT_SLOTS, ANY_TIME, NEVER, Conflict, Record, Rewind, is_surplus
+from isobit.service.store.base import (
+    ALERT_SLOTS,
+    ANY_TIME,
+    EDIT_MARK,
+    NEVER,
+    Conflict,
+    Record,
+    Rewind,
+    is_surplus,
+)
 from isobit.service.store.checksum import sealed, verified
 from isobit.service.store.database import Database
 from isobit.service.store.full_disk import make_room
@@ -116,7 +125,7 @@ class SqliteSite:
             return position or 0
 
         position = await self._log.write(insert)
-        if record.closed != closed:
+        if record.closed != closed or record.is_edit:
             self.step_closed.set()
         return position
 
@@ -221,7 +230,8 @@ class SqliteSite:
     async def prune(self, before: float, until: int) -> None:
         await self._delete(self._estimates, "history", "time < ?", before)
         await self._estimates.shrink()
-        await self._delete(self._log, "log", "position <= ?", until)
+        # Edits of the sensor table stay, since the other file may be lost.
+        await self._delete(self._log, "log", f"position <= ? AND latest != {EDIT_MARK}", until)
         await self._delete(self._log, "rewinds", "position <= ?", until)
         await self._log.shrink()
 

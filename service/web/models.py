@@ -117,13 +117,43 @@ class Sensor(BaseModel):
     id: Annotated[str, Field(examples=["s01"])]
     x: float | None = None
     y: float | None = None
-    threshold: float
-    value: Literal[0, 1] | None
+    threshold: float | None
+    value: float | None
     last_seen: Time | None
     status: Status
     disagrees: bool
     inverted: bool
-    next_threshold: float
+    next_threshold: float | None
+    kind: Annotated[str, Field(examples=["threshold"])]
+    thresholds: list[float] | None
+    hysteresis: float
+    in_service: bool
+
+
+class SensorEdit(BaseModel):
+    """The columns of the sensor table, with any covariates. One that is left out keeps its value."""
+
+    model_config = _example(x=1.2, y=0.8, threshold=22)
+    x: float | None = None
+    y: float | None = None
+    lon: float | None = None
+    lat: float | None = None
+    kind: str | None = None
+    threshold: float | None = None
+    thresholds: list[float] | str | None = None
+    hysteresis: float | None = None
+    noise: str | None = None
+    noise_sd: float | None = None
+    reports: Literal["periodic", "change"] | None = None
+    expires: float | str | None = None
+    inverted: bool | None = None
+    start: Annotated[str | float | None, Field(alias="from")] = None
+    until: str | float | None = None
+
+
+class Edited(BaseModel):
+    id: Annotated[str, Field(examples=["s01"])]
+    start: Annotated[Time, Field(alias="from")]
 
 
 class Series(BaseModel):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import wraps
-from math import isnan
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from isobit.estimator.geometry.places import peak
 from isobit.estimator.readings import MISSING
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
-from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
+from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.service.live.broadcast import Publication
 from isobit.service.store.packing import with_header
+from isobit.service.web.sensor_list import by_sensor
 
 Encoder = Callable[[Site, Publication], bytes]
 
@@ -56,23 +56,37 @@ def compact(site: Site, publication: Publication) -> bytes:
         "sd": snapshot.sd,
         "truth": publication.truth,
         "source": snapshot.source_probability,
-        "value": np.where(snapshot.value == MISSING, -1, snapshot.value),
-        "status": snapshot.status,
-        "threshold": snapshot.threshold,
-        "next_threshold": snapshot.next_threshold,
-        "age": snapshot.time - snapshot.last_seen,
-        "disagrees": snapshot.disagrees,
+        **_sensor_arrays(site, snapshot),
     }
     arrays = {name: values for name, values in candidates.items() if values is not None}
     header = {
         "time": iso(snapshot.time),
         "revision": site.fingerprint,
+        "sensors": site.sensors.dates_digest,
         "arrays": {name: len(values) for name, values in arrays.items()},
         "source": source(site, snapshot),
         "rmse": publication.rmse,
     }
     parts = [values.astype("<f4").tobytes() for values in arrays.values()]
     return with_header({key: value for key, value in header.items() if value is not None}, parts)
+
+
+def _sensor_arrays(site: Site, snapshot: Snapshot) -> dict[str, Any]:
+    """For every id, in service or not."""
+    state, sensors = by_sensor(site, snapshot, snapshot.time), site.sensors
+    is_dated, moves = sensors.dated is not None, sensors.dated is not None or snapshot.places is not None
+    span = sensors.nearest_span(np.arange(len(sensors)), snapshot.time)
+    none = np.where(sensors.spans.is_bit[span], -1, np.nan)
+    # Single precision would put a lon,lat or a grid coordinate up to a metre out.
+    offsets = state["places"] - site.domain.coordinates[0] if moves else None
+    return {
+        "value": np.where(state["value"] == MISSING, none, state["value"].clip(-3e38, 3e38)),
+        **{name: state[name] for name in ("status", "threshold", "next_threshold")},
+        "age": snapshot.time - state["last_seen"],
+        "disagrees": None if snapshot.disagrees is None else state["disagrees"],
+        "in_service": sensors.in_service(snapshot.time) if is_dated else None,
+        **({} if offsets is None else {"dx": offsets[:, 0], "dy": offsets[:, 1]}),
+    }
 
 
 def source(site: Site, snapshot: Snapshot) -> dict[str, Any] | None:
@@ -84,35 +98,5 @@ def source(site: Site, snapshot: Snapshot) -> dict[str, Any] | None:
     return {"probability": min(1.0, float(chances.sum())), "at": place, "rate": rate, "rate_sd": rate_sd}
 
 
-def sensors(site: Site, snapshot: Snapshot | None) -> bytes:
-    table, count = site.sensors, len(site.sensors)
-    x, y = site.domain.projection.to_coordinates(site.domain.sensor_xy).T.tolist()
-    columns = {
-        "id": table.ids,
-        **dict(zip(axes(site), (x, y), strict=True)),
-        "threshold": table.threshold.tolist(),
-        "value": [None] * count,
-        "last_seen": [None] * count,
-        "status": ["silent"] * count,
-        "disagrees": [False] * count,
-        "inverted": table.inverted.tolist(),
-        "next_threshold": table.threshold.tolist(),
-    }
-    if snapshot:
-        columns["threshold"] = snapshot.threshold.tolist()
-        columns["value"] = list(map(value, snapshot.value.tolist()))
-        columns["last_seen"] = [None if isnan(time) else iso(time) for time in snapshot.last_seen.tolist()]
-        columns["status"] = [STATUSES[status] for status in snapshot.status]
-        columns["next_threshold"] = snapshot.next_threshold.tolist()
-        if snapshot.disagrees is not None:
-            columns["disagrees"] = snapshot.disagrees.tolist()
-    return to_json([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
-
-
 def axes(site: Site) -> tuple[str, str]:
     return site.sensors.axes
-
-
-def value(sent: float) -> float | None:
-    """A whole number is written as one, since a bit is 1 and not 1.0."""
-    return None if sent == MISSING else int(sent) if sent % 1 == 0 and abs(sent) < 2**53 else sent

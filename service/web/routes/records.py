@@ -20,6 +20,7 @@ from isobit.service.ingest.journal import export
 from isobit.service.web import models, wire
 from isobit.service.web.routes.estimates import Interval, attachment
 from isobit.service.web.routes.parameters import SITE, Live, Place, Span
+from isobit.service.web.sensor_list import reading_value
 from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["history"])
@@ -65,7 +66,7 @@ async def series(
             low, high = distribution(snapshot, weights[key]).interval(interval)
             cells["low"], cells["high"] = low[0], high[0]
         if row < len(snapshot.value):
-            cells["value"], cells["threshold"] = wire.value(snapshot.value[row]), snapshot.threshold[row]
+            cells["value"], cells["threshold"] = reading_value(snapshot.value[row]), snapshot.threshold[row]
             cells["status"] = STATUSES[snapshot.status[row]]
         for name, column in columns.items():
             column.append(cells.get(name))

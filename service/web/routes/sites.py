@@ -1,20 +1,21 @@
-"""What the sites are: their settings, meshes and sensors."""
+"""What the sites are: their settings and meshes."""
 
 import asyncio
 from contextlib import suppress
 
 from fastapi import APIRouter, Request
-from starlette.concurrency import run_in_threadpool
 
 from isobit.estimator.times import iso
 from isobit.service.errors import Unavailable
 from isobit.service.live.site import LiveSite
-from isobit.service.web import models, wire
+from isobit.service.web import models
+from isobit.service.web.routes import sensors
 from isobit.service.web.routes.estimates import EXPORTS
 from isobit.service.web.routes.parameters import SITE, AnySite, Live, Past, all_sites
 from isobit.service.web.wire import Json
 
 router = APIRouter(tags=["site"])
+router.include_router(sensors.router)
 
 
 @router.get("/v1/sites")
@@ -32,15 +33,6 @@ async def mesh(live: Live, past: Past) -> Json:
     """The present mesh, or the one that /field was on at an earlier time."""
     revision = live.history.present if past.time is None else (await past.as_published())[1]
     return Json({"nodes": revision.coordinates, "triangles": revision.triangles})
-
-
-@router.get(f"{SITE}/sensors", response_model=list[models.Sensor])
-async def sensors(live: Live, past: Past) -> Json:
-    """Each sensor's latest reading, its status, and the threshold that would tell most next."""
-    publication = live.broadcast.latest if past.time is None else await past.on_present_mesh()
-    return Json(
-        await run_in_threadpool(wire.sensors, live.site, publication.snapshot if publication else None)
-    )
 
 
 async def _summary(live: LiveSite) -> models.SiteSummary:
