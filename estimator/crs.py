@@ -54,6 +54,13 @@ def metres_per_unit(name: str | None) -> float:
     return float(parse_crs(name).axis_info[0].unit_conversion_factor)
 
 
+@lru_cache(64)
+def to_publish(name: str) -> str:
+    """As other programs know it best: by its EPSG code if it has one, and otherwise as WKT."""
+    code = 4326 if name == LON_LAT else parse_crs(name).to_epsg()
+    return f"urn:ogc:def:crs:EPSG::{code}" if code else parse_crs(name).to_wkt()
+
+
 def convert(coordinates: Floats, source: str | None, target: str | None) -> Floats:
     """(k, 2), east first. Unless both systems are on Earth, only the unit changes; None is metres.
 

@@ -1,22 +1,16 @@
-"""GeoJSON: the estimate as filled bands between round levels."""
+"""Filled contours of values on a mesh."""
 
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
-import orjson
 import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from isobit.estimator.arrays import Floats
 from isobit.estimator.geometry.mesh import Mesh
-from isobit.estimator.site.site import Site
-from isobit.estimator.times import iso
-from isobit.estimator.tracking.snapshot import Snapshot
 
-_NUDGE = 1e-4
+NUDGE = 1e-4
 """As a share of a band's width."""
 
 
@@ -31,39 +25,12 @@ def round_levels(values: Floats, most: int = 12) -> Floats:
     return levels.round(-power)
 
 
-def write_geojson(site: Site, snapshot: Snapshot) -> bytes:
-    mesh, field = Mesh(site.domain.coordinates, site.mesh.triangles), site.settings.field
-    levels = round_levels(snapshot.mean)
-    corners = snapshot.mean[mesh.triangles]
-    features: list[dict[str, Any]] = []
-    shapes = _bands(mesh, snapshot.mean, levels, site.domain.projection.geographic)
-    for (lower, upper), shape in zip(pairwise(levels.tolist()), shapes, strict=True):
-        if shape.is_empty:
-            continue
-        sd = None
-        if snapshot.sd is not None:
-            margin = 2 * _NUDGE * (upper - lower)
-            crossed = (corners.max(axis=1) >= lower - margin) & (corners.min(axis=1) <= upper + margin)
-            sd = float(
-                np.average(snapshot.sd[mesh.triangles[crossed]].mean(axis=1), weights=mesh.areas[crossed])
-            )
-        properties = {"lower": lower, "upper": upper, "sd": sd, "time": iso(snapshot.time)}
-        features.append(
-            {
-                "type": "Feature",
-                "properties": properties | {"quantity": field.quantity, "unit": field.unit},
-                "geometry": orjson.Fragment(shapely.to_geojson(shapely.orient_polygons(shape))),
-            }
-        )
-    return orjson.dumps({"type": "FeatureCollection", "name": site.name, "features": features})
-
-
-def _bands(mesh: Mesh, values: Floats, levels: Floats, geographic: bool) -> Iterator[BaseGeometry]:
+def bands(mesh: Mesh, values: Floats, levels: Floats, geographic: bool) -> Iterator[BaseGeometry]:
     """Cut the outline along every contour, and sort the pieces by the value inside them."""
     # A contour through a node could run along edges or end in mid-air, so such values are nudged off it.
     step = levels[1] - levels[0]
     nearest = np.round(values / step) * step
-    values = np.where(np.abs(values - nearest) < _NUDGE * step, nearest + _NUDGE * step, values)
+    values = np.where(np.abs(values - nearest) < NUDGE * step, nearest + NUDGE * step, values)
     cuts = [mesh.nodes[mesh.boundary_edges], *(_contour(mesh, values, level) for level in levels[1:-1])]
     if geographic and np.abs(mesh.nodes[:, 0]).max() > 180:
         cuts.append(np.array([[(lon, -90), (lon, 90)] for lon in (-180, 180)]))

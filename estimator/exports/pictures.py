@@ -1,15 +1,17 @@
 """Pictures of an estimate and of a site. They need matplotlib, which is optional."""
 
 import io
-from importlib.util import find_spec
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from isobit.estimator.analysis.learned import scale_known
 from isobit.estimator.arrays import Flags, Floats
 from isobit.estimator.errors import InputError
 from isobit.estimator.exports.contours import round_levels
+from isobit.estimator.exports.variables import NO_EXTRAS, Extras
+from isobit.estimator.extras import need
 from isobit.estimator.kinds import KINDS
 from isobit.estimator.readings import MISSING
 from isobit.estimator.site.site import Site
@@ -29,30 +31,56 @@ _MOST_LABELS = 60
 _MOST_TRIANGLES_DRAWN = 40_000
 
 
-def need_matplotlib() -> None:
-    if find_spec("matplotlib") is None:
-        raise InputError(
-            "pictures need matplotlib, which isobit's plot extra installs: pip install matplotlib"
-        )
-
-
-def write_png(site: Site, snapshot: Snapshot) -> bytes:
-    field = site.settings.field
-    unit = f" ({field.unit})" if field.unit else ""
-    panels = [(f"Estimated {field.quantity}{unit}", snapshot.mean, "viridis")]
-    if snapshot.sd is not None:
-        panels.append((f"Standard deviation{unit}", snapshot.sd, "magma_r"))
-    when = iso(snapshot.time).replace("T", " ").replace("Z", " UTC")
-    figure, maps = _maps(site, f"{site.name}  ·  {when}", len(panels))
-    for axes, (title, values, colours) in zip(maps, panels, strict=True):
-        levels = round_levels(values, 20)
-        shown = values.clip(levels[0], levels[-1])
-        bands = axes.tricontourf(_triangulation(site), shown, levels, cmap=colours)
-        _colour_bar(figure, axes, bands)
-        axes.set_title(title, loc="left", fontsize=11, color=_INK, parse_math=False)
-        _draw_bits(axes, site, snapshot)
+def write_png(site: Site, snapshot: Snapshot, extras: Extras = NO_EXTRAS, dpi: int = 150) -> bytes:
+    """The mean and the sd, after the chance of exceeding a level if there is one to show."""
+    above = first_level(site, snapshot) if extras.above is None else extras.above
+    names = ["probability"] * (above is not None) + ["mean"] + ["sd"] * (snapshot.sd is not None)
+    figure, maps = _maps(site, title_of(site, snapshot), len(names))
+    for axes, name in zip(maps, names, strict=True):
+        _draw_values(axes, site, snapshot, name, above)
     _legend(figure, maps[0])
-    return _render(figure, "png")
+    return _render(figure, "png", dpi)
+
+
+def draw_field(site: Site, snapshot: Snapshot, name: str, above: float | None, axes: "Axes | None") -> "Axes":
+    """One map of "mean", "sd" or "probability", on these axes or in a new pyplot figure."""
+    if axes is None:
+        figure = need("matplotlib.pyplot", "plot", "a picture").figure()
+        _, (axes,) = _maps(site, title_of(site, snapshot), 1, figure)
+        _draw_values(axes, site, snapshot, name, above)
+        _legend(figure, axes)
+    else:
+        _draw_frame(axes, site)
+        _draw_values(axes, site, snapshot, name, above)
+    return axes
+
+
+def first_level(site: Site, snapshot: Snapshot) -> float | None:
+    """The one threshold of a network that cannot know the field's scale: its chance is the map to show."""
+    return None if snapshot.sd is None or scale_known(site, snapshot) else float(site.sensors.threshold[0])
+
+
+def title_of(site: Site, snapshot: Snapshot) -> str:
+    return f"{site.name}  ·  {iso(snapshot.time).replace('T', ' ').replace('Z', ' UTC')}"
+
+
+def _draw_values(axes: "Axes", site: Site, snapshot: Snapshot, name: str, above: float | None) -> None:
+    field, values = site.settings.field, Extras(above=above).values(snapshot, None)[name]
+    if values is None:
+        raise InputError('only method = "coupled" gives an sd')
+    unit = (f" ({field.unit})" if field.unit else "") + (
+        "" if scale_known(site, snapshot) else ", scale not known"
+    )
+    title, colours = {
+        "mean": (f"Estimated {field.quantity}{unit}", "viridis"),
+        "sd": (f"Standard deviation{unit}", "magma_r"),
+        "probability": (f"Chance that {field.quantity} is above {above or 0:g} {field.unit}", "RdYlBu_r"),
+    }[name]
+    levels = np.linspace(0, 1, 11) if name == "probability" else round_levels(values, 20)
+    bands = axes.tricontourf(_triangulation(site), values.clip(levels[0], levels[-1]), levels, cmap=colours)
+    _colour_bar(axes, bands)
+    axes.set_title(title, loc="left", fontsize=11, color=_INK, parse_math=False)
+    _draw_bits(axes, site, snapshot)
 
 
 def draw_site(site: Site, file_format: str) -> bytes:
@@ -89,7 +117,7 @@ def draw_site(site: Site, file_format: str) -> bytes:
     is_bit = site.sensors.is_bit
     if is_bit.any():
         dots = axes.scatter(*places[is_bit].T, c=site.sensors.threshold[is_bit], **_marks(site, _INK))
-        _colour_bar(figure, axes, dots)
+        _colour_bar(axes, dots)
     for label, chosen, marker in _other_kinds(site.sensors):
         axes.scatter(*places[chosen].T, c="white", marker=marker, label=label, **_marks(site, _INK))
     for name, (x, y) in zip(site.sensors.ids, places, strict=True) if len(places) <= _MOST_LABELS else ():
@@ -100,32 +128,43 @@ def draw_site(site: Site, file_format: str) -> bytes:
     return _render(figure, file_format)
 
 
-def _maps(site: Site, title: str, count: int) -> tuple["Figure", list["Axes"]]:
+def _maps(
+    site: Site, title: str, count: int, figure: "Figure | None" = None
+) -> tuple["Figure", list["Axes"]]:
     """Empty maps to scale, side by side, or one above the other if the domain is wide."""
-    need_matplotlib()
-    from matplotlib.figure import Figure
-
-    coordinates, geographic = site.domain.coordinates, site.domain.projection.geographic
-    stretch = 1 / np.cos(np.radians(coordinates[:, 1].mean())) if geographic else 1.0
-    width, height = np.ptp(coordinates, axis=0) * (1, stretch)
+    width, height = np.ptp(site.domain.coordinates, axis=0) * (1, _stretch(site))
     rows, columns = (count, 1) if width > 1.9 * height else (1, count)
     inches = min((5.2 if columns > 1 else 8) / width, 6 / height)
     size = columns * (max(width * inches, 3) + 1.5), rows * (max(height * inches, 1) + 0.9) + 0.8
-    figure = Figure(size, layout="compressed")
+    figure = figure or need("matplotlib.figure", "plot", "a picture").Figure()
+    figure.set_size_inches(size)
+    figure.set_layout_engine("compressed")
     figure.suptitle(title, fontsize=13, fontweight="bold", color=_INK, parse_math=False)
     maps = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in maps:
-        axes.plot(*_broken(coordinates[site.mesh.boundary_edges]), color=_INK, linewidth=0.8)
-        axes.set_aspect(stretch)
-        axes.use_sticky_edges = False
-        axes.margins(0.025)
-        axes.set_xlabel("longitude (°)" if geographic else "x (m)", fontsize=9, color=_GREY)
-        axes.set_ylabel("latitude (°)" if geographic else "y (m)", fontsize=9, color=_GREY)
-        axes.ticklabel_format(useOffset=False, style="plain")
-        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
-        axes.tick_params(labelsize=8, colors=_GREY, length=3)
-        axes.spines[:].set_visible(False)
+        _draw_frame(axes, site)
     return figure, maps
+
+
+def _draw_frame(axes: "Axes", site: Site) -> None:
+    projection = site.domain.projection
+    x, y = ("longitude", "latitude") if projection.geographic else ("x", "y")
+    axes.plot(*_broken(site.domain.coordinates[site.mesh.boundary_edges]), color=_INK, linewidth=0.8)
+    axes.set_aspect(_stretch(site))
+    axes.use_sticky_edges = False
+    axes.margins(0.025)
+    axes.set_xlabel(f"{x} ({projection.unit_name})", fontsize=9, color=_GREY)
+    axes.set_ylabel(f"{y} ({projection.unit_name})", fontsize=9, color=_GREY)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    axes.tick_params(labelsize=8, colors=_GREY, length=3)
+    axes.spines[:].set_visible(False)
+
+
+def _stretch(site: Site) -> float:
+    """How much longer a unit of y is than one of x."""
+    latitude = site.domain.coordinates[:, 1].mean() if site.domain.projection.geographic else 0
+    return float(1 / np.cos(np.radians(latitude)))
 
 
 def _triangulation(site: Site) -> "Triangulation":
@@ -170,8 +209,8 @@ def _marks(site: Site, edge: str) -> dict[str, Any]:
     return {"s": area, "edgecolors": edge, "linewidths": area**0.5 / 10, "zorder": 3}
 
 
-def _colour_bar(figure: "Figure", axes: "Axes", coloured: Any) -> None:
-    bar = figure.colorbar(coloured, cax=axes.inset_axes((1.03, 0.025, 0.03, 0.95)))
+def _colour_bar(axes: "Axes", coloured: Any) -> None:
+    bar = axes.figure.colorbar(coloured, cax=axes.inset_axes((1.03, 0.025, 0.03, 0.95)))
     bar.ax.tick_params(labelsize=8, colors=_INK, length=2)
     bar.ax.spines[:].set_visible(False)
 
@@ -191,7 +230,7 @@ def _broken(segments: Floats) -> Floats:
     return np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T
 
 
-def _render(figure: "Figure", file_format: str) -> bytes:
+def _render(figure: "Figure", file_format: str, dpi: int = 150) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=150, bbox_inches="tight", pad_inches=0.2)
+    figure.savefig(buffer, format=file_format, dpi=dpi, bbox_inches="tight", pad_inches=0.2)
     return buffer.getvalue()

@@ -5,25 +5,28 @@ import io
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isobit.estimator.exports.cf import (
+    grid_mapping,
+    node_axes,
+)
+from isobit.estimator.exports.variables import NO_EXTRAS, Extras
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
 
-_DEGREES = {"lon": ("longitude", "degrees_east"), "lat": ("latitude", "degrees_north")}
-_METRES = {"x": ("projection_x_coordinate", "m"), "y": ("projection_y_coordinate", "m")}
 
-
-def write_ugrid(site: Site, snapshot: Snapshot) -> bytes:
+def write_ugrid(site: Site, snapshot: Snapshot, extras: Extras = NO_EXTRAS) -> bytes:
     from scipy.io import netcdf_file  # Slow to load.
 
     buffer = io.BytesIO()
     with netcdf_file(buffer, "w", version=2) as file:
 
-        def describe(target: object, **attributes: str | int) -> None:
+        def describe(target: object, **attributes: object) -> None:
             for key, value in attributes.items():
-                if value != "":
-                    setattr(target, key, value.encode() if isinstance(value, str) else value)
+                # SciPy would store a plain float in 32 bits, which moves an ellipsoid.
+                stored = np.array(value) if isinstance(value, float | tuple | list) else value
+                setattr(target, key, value.encode() if isinstance(value, str) else stored)
 
-        def add(name: str, dimensions: tuple[str, ...], data: ArrayLike, **attributes: str | int) -> None:
+        def add(name: str, dimensions: tuple[str, ...], data: ArrayLike, **attributes: object) -> None:
             array = np.asarray(data)
             variable = file.createVariable(name, "d" if array.dtype.kind == "f" else "i", dimensions)
             variable.data[...] = array
@@ -34,7 +37,8 @@ def write_ugrid(site: Site, snapshot: Snapshot) -> bytes:
         for dimension, size in sizes.items():
             file.createDimension(dimension, size)
 
-        axes = _DEGREES if site.domain.projection.geographic else _METRES
+        projection = site.domain.projection
+        axes = node_axes(projection)
         nodes = " ".join(f"node_{axis}" for axis in axes)
         add(
             "mesh",
@@ -46,10 +50,8 @@ def write_ugrid(site: Site, snapshot: Snapshot) -> bytes:
             face_node_connectivity="face_nodes",
             face_dimension="face",
         )
-        for (axis, (standard_name, units)), values in zip(
-            axes.items(), site.domain.coordinates.T, strict=True
-        ):
-            add(f"node_{axis}", ("node",), values, standard_name=standard_name, units=units)
+        for (axis, about), values in zip(axes.items(), site.domain.coordinates.T, strict=True):
+            add(f"node_{axis}", ("node",), values, **about)
         add(
             "face_nodes",
             ("face", "corner"),
@@ -59,16 +61,12 @@ def write_ugrid(site: Site, snapshot: Snapshot) -> bytes:
         )
         add("time", ("time",), float(snapshot.time), standard_name="time", units="seconds since 1970-01-01")
 
-        field = site.settings.field
-        on_nodes = {"units": field.unit, "mesh": "mesh", "location": "node", "coordinates": nodes}
-        add("mean", ("time", "node"), snapshot.mean, long_name=field.quantity, **on_nodes)
-        if snapshot.sd is not None:
-            add(
-                "sd",
-                ("time", "node"),
-                snapshot.sd,
-                long_name=f"standard deviation of {field.quantity}",
-                **on_nodes,
-            )
+        on_nodes = {"mesh": "mesh", "location": "node", "coordinates": nodes}
+        if not projection.geographic and (mapping := grid_mapping(projection)):
+            add("crs", (), 0, **mapping)
+            on_nodes["grid_mapping"] = "crs"
+        for name, by_node in extras.values(snapshot, None).items():
+            if by_node is not None:
+                add(name, ("time", "node"), by_node, **extras.describe(name, site), **on_nodes)
         file.flush()
         return buffer.getvalue()

@@ -6,13 +6,14 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isobit.estimator.exports.variables import NO_EXTRAS, Extras
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
 
 _TRIANGLE = 5
 
 
-def write_vtu(site: Site, snapshot: Snapshot) -> bytes:
+def write_vtu(site: Site, snapshot: Snapshot, extras: Extras = NO_EXTRAS) -> bytes:
     nodes, triangles = site.domain.coordinates, site.mesh.triangles
     root = Element("VTKFile", type="UnstructuredGrid", version="0.1", byte_order="LittleEndian")
     grid = SubElement(root, "UnstructuredGrid")
@@ -30,9 +31,9 @@ def write_vtu(site: Site, snapshot: Snapshot) -> bytes:
     _add(cells, "offsets", "Int32", 3 * np.arange(1, len(triangles) + 1))
     _add(cells, "types", "UInt8", np.full(len(triangles), _TRIANGLE))
     values = SubElement(piece, "PointData", Scalars="mean")
-    _add(values, "mean", "Float64", snapshot.mean)
-    if snapshot.sd is not None:
-        _add(values, "sd", "Float64", snapshot.sd)
+    for name, by_node in extras.values(snapshot, None).items():
+        if by_node is not None:
+            _add(values, name, "Float64", by_node)
     return bytes(tostring(root, "utf-8", xml_declaration=True))
 
 

@@ -22,7 +22,7 @@ def estimate(
     out: Annotated[
         Path,
         typer.Option(
-            help="With --at, a CSV. Otherwise the last field, as .png, .geojson, .nc, .vtu or .csv."
+            help="With --at, a CSV. Otherwise the last field, as .png, .geojson, .tif, .nc, .vtu or .csv."
         ),
     ],
     at: Annotated[
@@ -31,43 +31,53 @@ def estimate(
     time: Annotated[str | None, typer.Option(help="Stop at this time instead of the log's end.")] = None,
     interval: Annotated[
         float | None,
-        typer.Option(
-            metavar="SHARE", help="Add the CSV columns low and high: this central interval, as 0.9."
-        ),
+        typer.Option(metavar="SHARE", help="Add low and high: this central interval, as 0.9."),
     ] = None,
     above: Annotated[
         float | None,
-        typer.Option(metavar="LEVEL", help="Add the CSV column probability: the chance of exceeding this."),
+        typer.Option(
+            metavar="LEVEL", help="Add probability: the chance of exceeding this. In GeoJSON, its contours."
+        ),
     ] = None,
+    every_step: Annotated[
+        bool,
+        typer.Option("--every-step", help="Write every step to a .nc, on a grid, by the CF conventions."),
+    ] = False,
+    resolution: Annotated[
+        float | None, typer.Option(metavar="METRES", help="The cell size of a .tif, or of a .nc on a grid.")
+    ] = None,
+    sensors: Annotated[
+        bool, typer.Option("--sensors", help="Write the sensors and their states to a .geojson.")
+    ] = False,
 ) -> None:
     """Estimate the field from a log, as the service would have."""
-    from collections import deque
-
-    from isobit.estimator.exports import FORMATS, format_for
-    from isobit.estimator.exports.tables import Extras, point_rows, write_nodes
+    from isobit.estimator.exports import FORMATS, Export
+    from isobit.estimator.exports.tables import point_rows
+    from isobit.estimator.exports.variables import Extras
     from isobit.estimator.tables import read_points
+    from isobit.estimator.tables.gis import file_of
     from isobit.estimator.threads import blas_threads
 
-    if at and out.suffix.lower() in {*FORMATS, ".xlsx", ".json", ".jsonl"} - {".csv"}:
+    if at and out.suffix.lower() in {*FORMATS, ".tiff", ".xlsx", ".json", ".jsonl"} - {".csv"}:
         raise InputError(f"{out}: --at writes a CSV; for a map, leave --at out")
-    export = None if at else format_for(Path("field.csv") if str(out) == "-" else out)
-    extras = Extras(interval, above)
+    if at and (resolution is not None or sensors):
+        raise InputError("--resolution and --sensors are for a map: leave --at out")
     if interval is not None and not 0 < interval < 1:
         raise InputError(f"--interval is a share between 0 and 1, such as 0.9, not {interval:g}")
     if above is not None and not math.isfinite(above):
         raise InputError("--above must be a finite number")
-    if extras.header and export and export.write is not write_nodes:
-        raise InputError(f"{out}: --interval and --above add columns to a CSV")
+    extras, name = Extras(interval, above), Path("field.csv") if str(out) == "-" else out
+    export = None if at else Export(name, extras, resolution, every_step, sensors)
     site, log = open_log(site_file, readings)
-    if extras.header and site.settings.estimator.method != "coupled":
+    if extras.names and site.settings.estimator.method != "coupled":
         raise InputError('--interval and --above need an sd, which only method = "coupled" gives')
     snapshots = _run(site, log, time)
-    with result_file(out, readings, at, *site_inputs(site_file, site)) as file, blas_threads():
+    inputs = readings, at and file_of(at), *site_inputs(site_file, site)
+    with result_file(out, *inputs) as file, blas_threads():
         if export:
-            (last,) = deque(snapshots, maxlen=1)
-            file.write(write_nodes(site, last, extras) if extras.header else export.write(site, last))
+            export.write(file, site, snapshots)
         elif at:
-            points = read_points(at, site.settings)
+            points = read_points(at, site.settings, site.sensors.geographic)
             where, notices = site.snap(points)
             tell(notices)
             file.writelines(point_rows(points.ids, where, snapshots, extras))
@@ -104,7 +114,7 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
     if snapshot is None:
         raise InputError("no reading can be used" + (f" by --time {until}" if until else ""))
     if not scale_known(site, snapshot):
-        tell([f"{UNKNOWN_SCALE}; --above {site.sensors.threshold[0]:g} adds it to a CSV"])
+        tell([f"{UNKNOWN_SCALE}; --above {site.sensors.threshold[0]:g} adds it"])
     if suspect.any():
         names = listed([shown(site.sensors.ids[row]) for row in np.flatnonzero(suspect)], most=30)
         tell([f"suspect for some of the time, and then left out: {names}"])

@@ -23,15 +23,15 @@ def validate(
     from isobit.cli.shared.progress import progress_bar
     from isobit.estimator.analysis.validation.run import cross_validate
     from isobit.estimator.analysis.validation.summary import summarise
-    from isobit.estimator.exports.pictures import need_matplotlib
     from isobit.estimator.exports.validation import PICTURES, WRITERS, as_text
+    from isobit.estimator.extras import need
 
     out = None if str(out) == "-" else out
     suffix = out.suffix.lower() if out else ".txt"
     if suffix not in WRITERS:
         raise InputError(f"{out}: the name of the result must end in one of {', '.join(WRITERS)}")
     if suffix in PICTURES:
-        need_matplotlib()
+        need("matplotlib", "plot", f"writing {out}")
     site, log = open_log(site_file, readings)
     with result_file(out, readings, *site_inputs(site_file, site)) if out else nullcontext() as file:
         with progress_bar("Validating") as progress:

@@ -15,7 +15,7 @@ from matplotlib.image import imread
 from shapely.geometry import shape
 
 from isobit.estimator.errors import InputError
-from isobit.estimator.exports import FORMATS, format_for
+from isobit.estimator.exports import FORMATS, Export
 from isobit.estimator.settings.site_file import parse_settings
 from isobit.estimator.site.site import build_site
 from isobit.estimator.tables import SensorTable
@@ -125,9 +125,12 @@ def test_png_shows_low_values_left_of_high_ones(site, with_sd):
 
 
 def test_what_cannot_be_written_is_refused_beforehand(monkeypatch):
-    assert format_for(Path("MAP.NC")) is FORMATS[".nc"]
-    with pytest.raises(InputError, match=r"map\.tiff.*\.geojson"):
-        format_for(Path("map.tiff"))
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(InputError, match="pip install matplotlib"):
-        format_for(Path("map.png"))
+    Export(Path("MAP.TIFF"), resolution=1)
+    with pytest.raises(InputError, match=r"--every-step needs a name that ends in \.nc"):
+        Export(Path("map.tif"), every_step=True)
+    with pytest.raises(InputError, match=r"map\.jpg.*\.geojson"):
+        Export(Path("map.jpg"))
+    for library, extra, name in (("matplotlib", "plot", "map.png"), ("rasterio", "gis", "map.tif")):
+        monkeypatch.setitem(sys.modules, library, None)
+        with pytest.raises(InputError, match=rf"needs {library}: pip install 'isobit\[{extra}\]'"):
+            Export(Path(name))

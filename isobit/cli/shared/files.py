@@ -36,11 +36,19 @@ def open_log(site_file: Path, readings: Path) -> tuple["Site", "Log"]:
     return site, log
 
 
-def site_inputs(site_file: Path, site: "Site") -> tuple[Path, Path]:
-    """The site file and its sensor table, which no result may replace."""
+def site_inputs(site_file: Path, site: "Site") -> tuple[Path, ...]:
+    """The site file and the files of its sensors, domain and covariates, which no result may replace."""
     from isobit.estimator.tables.gis import file_of
 
-    return site_file, file_of(site.folder / site.settings.sensors.file)
+    settings, domain = site.settings, site.settings.domain
+    names = (
+        settings.sensors.file,
+        domain.outline,
+        domain.mesh,
+        domain.zones,
+        *(c.file for c in settings.covariate),
+    )
+    return site_file, *(file_of(site.folder / name) for name in names if name)
 
 
 @contextmanager

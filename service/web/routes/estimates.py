@@ -13,6 +13,8 @@ from isobit.estimator.analysis.distribution import Where, distribution, moments
 from isobit.estimator.analysis.learned import learned
 from isobit.estimator.arrays import Floats
 from isobit.estimator.exports import FORMATS
+from isobit.estimator.exports.geojson import write_sensors
+from isobit.estimator.exports.variables import Extras
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.estimator.wording import shown
@@ -22,7 +24,7 @@ from isobit.service.web.routes.parameters import SITE, Live, Moment, Past, Place
 from isobit.service.web.wire import Json
 
 router = APIRouter(prefix=SITE, tags=["estimate"])
-EXPORTS = [suffix for suffix in FORMATS if suffix != ".png" or find_spec("matplotlib")]
+EXPORTS = [suffix for suffix, format in FORMATS.items() if not format.needs or find_spec(format.needs[0])]
 Interval = Annotated[
     float | None, Query(gt=0, lt=1, description="Adds low and high: the central interval with this chance.")
 ]
@@ -43,14 +45,26 @@ async def field(
 
 
 @router.get("/field.{suffix}", response_class=Response)
-async def field_file(live: Live, when: When, suffix: str) -> Response:
-    """The field as a file: contours (geojson), UGRID NetCDF (nc), VTK (vtu), csv or png."""
+async def field_file(live: Live, when: When, suffix: str, above: FiniteFloat | None = None) -> Response:
+    """The field as a file: contours (geojson), GeoTIFF (tif), UGRID NetCDF (nc), VTK (vtu), csv or png.
+
+    With `above`, it also holds the chance of exceeding that level; GeoJSON then holds only its contours.
+    """
     if f".{suffix}" not in EXPORTS:
-        raise NotFound(f"there is no format {shown(suffix)} here; use one of {', '.join(EXPORTS)}")
+        needs = FORMATS[f".{suffix}"].needs if f".{suffix}" in FORMATS else None
+        advice = f"install isobit[{needs[1]}]" if needs else f"use one of {', '.join(EXPORTS)}"
+        raise NotFound(f"there is no format {shown(suffix)} here; {advice}")
     snapshot, format = (await when.on_present_mesh()).snapshot, FORMATS[f".{suffix}"]
-    content = await heavy(format.write, live.site, snapshot)
+    content = await heavy(format.write, live.site, snapshot, Extras(above=above))
     name = f"{live.site.name}-{iso(snapshot.time).replace(':', '')}.{suffix}"
     return Response(content, media_type=format.media_type, headers=attachment(name))
+
+
+@router.get("/sensors.geojson", response_class=Response)
+async def sensors_file(live: Live, past: Past) -> Response:
+    """The sensors as points, each with its latest reading, its status and the estimate there."""
+    content = await heavy(write_sensors, live.site, (await past.on_present_mesh()).snapshot)
+    return Response(content, media_type=FORMATS[".geojson"].media_type)
 
 
 def attachment(name: str) -> dict[str, str]:
