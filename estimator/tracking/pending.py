@@ -66,6 +66,8 @@ class Pending:
         self._count = 0
         if self._added:
             readings = Readings.join([self._sorted, *self._added] if len(self._sorted) else self._added)
-            # Stable, so that of two readings with one time the later to arrive counts.
-            self._sorted, self._added = readings[readings.time.argsort(kind="stable")], []
+            if np.count_nonzero(readings.time[1:] < readings.time[:-1]):
+                # Stable, so that of two readings with one time the later to arrive counts.
+                readings = readings[readings.time.argsort(kind="stable")]
+            self._sorted, self._added = readings, []
             self._due = self._steps.containing(self._sorted.time)

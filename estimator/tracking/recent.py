@@ -40,8 +40,9 @@ class Recent:
         """(steps, columns, sensors)"""
         self._latest = self._blank.copy()
         self._any_hold = bool(self._spans.on_change.any())
-        self._one = np.where(site.sensors.inverted, 0.0, 1.0)
-        """The value that says "above"."""
+        self._one = np.tile(np.where(site.sensors.inverted, 0.0, 1.0), (site.horizon + 1, 1))
+        self._zero = 1 - self._one
+        """The values that say "above" and "below"."""
         self._home = np.broadcast_to(site.domain.sensor_xy, (site.horizon + 1, len(site.sensors), 2))
 
     def slide(self) -> None:
@@ -53,16 +54,15 @@ class Recent:
 
     def insert(self, readings: Readings, ages: Ints) -> None:
         """Readings in time order, each so many steps before the newest."""
-        if (
-            not self._sensors.is_plain
-            or readings.position is not None
-            or not np.isnan(readings.threshold).all()
-        ):
+        has_own = np.count_nonzero(np.isnan(readings.threshold)) < len(readings)
+        if has_own or not self._sensors.is_plain or readings.position is not None:
             usable = faults(self._site, readings) == 0
             readings, ages = readings[usable], ages[usable]
         sensor, own = readings.sensor.astype(np.intp), readings.threshold
         span = self._sensors.span_at(sensor, readings.time)
-        threshold = np.where(np.isnan(own) | ~self._spans.is_bit[span], self._spans.threshold[span], own)
+        threshold = self._spans.threshold[span]
+        if has_own:
+            threshold = np.where(np.isnan(own) | ~self._spans.is_bit[span], threshold, own)
         columns = np.array([readings.value, threshold, readings.time, *self._positions(readings)])
         if np.count_nonzero(missing := readings.value == MISSING):
             # "Unavailable" ends a held bit, but takes nothing from a sensor that reports at every step.
@@ -83,16 +83,17 @@ class Recent:
         if not self._sensors.is_plain or self._roams:
             return self._any_evidence(newest)
         rows = (self._held(self._times(newest)) if self._any_hold else self._rows)[1:]
-        value, threshold = rows[:, _VALUE], rows[:, _THRESHOLD].copy()
-        above, below = value == self._one, value == 1 - self._one
+        value, threshold = rows[:, _VALUE].copy(), rows[:, _THRESHOLD].copy()
+        above, below = value == self._one, value == self._zero
         bits = Bits(np.subtract(above, below, dtype=np.float64), threshold, self._noise)
         low, high = np.where(above, threshold, -np.inf), np.where(below, threshold, np.inf)
         return Evidence(bits, low, high, self._home, displaced=False)
 
     def latest(self, now: float) -> Latest:
-        value, threshold, time = self._latest[:3]
+        latest = self._latest.copy()
+        value, threshold, time = latest[0], latest[1], latest[2]
         if self._sensors.dated is None and not self._roams:
-            return Latest(value.copy(), threshold.copy(), time, None)
+            return Latest(value, threshold, time, None)
         span = self._sensors.nearest_span(self._all, now)
         current = (self._sensors.span_at(self._all, time) == span) & (time > -np.inf)
         xy = self._site.span_xy[span]

@@ -178,3 +178,16 @@ def test_a_bit_that_a_fixed_boundary_rules_out_is_reported(method, family):
     for snapshot in replay(site, as_readings(np.tile([0.0, 1], (4, 1)))):
         assert "contradictory bits from 's0':" in snapshot.notices[0]
         assert 0 < snapshot.next_threshold[1] < 5
+
+
+@pytest.mark.parametrize("horizon", [0, 1, 15])
+def test_the_compiled_step_1_equals_the_general_solver(monkeypatch, horizon):
+    """A threshold 30 sds from the start takes both far into the likelihood's tail."""
+    estimator = {"method": "fast", "horizon": horizon, "local_arrival_weight": 0.5}
+    site = square_site([(0.2, 0.3), (0.7, 0.6), (0.4, 0.9)], [0.5, 1.5, -9], estimator=estimator)
+    bits = rising_bits(site, 40)
+    bits[:20, 2] = 0
+    compiled = [snapshot.mean for snapshot in replay(site, as_readings(bits))]
+    monkeypatch.setattr("isobit.estimator.filters.fast.step1.FAMILIES", {"normal": None})
+    general = [snapshot.mean for snapshot in replay(site, as_readings(bits))]
+    assert np.array(compiled) == pytest.approx(np.array(general), abs=1e-3)

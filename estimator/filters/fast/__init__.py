@@ -4,6 +4,7 @@ import numpy as np
 
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats, Ints, State, nest, unnest
+from isobit.estimator.compiled import compiled
 from isobit.estimator.filters.fast.step1 import LocalFilters
 from isobit.estimator.filters.fast.step2 import update_field
 from isobit.estimator.filters.field_window import FieldWindow
@@ -28,16 +29,12 @@ class Fast:
     def update(self, window: Window) -> Estimate:
         sign = window.bits.sign
         chosen = _turning(sign) if window.slid and self._only_turns_count else self._all
-        values, weight = np.zeros(sign.shape), np.zeros(sign.shape)
-        values[:, chosen] = self._local.update(window, chosen)
-        if self._pseudo_weight != "auto":
-            weight += self._pseudo_weight
-        elif len(chosen):
-            variance = self._local.variance(window, chosen)
-            weight[:, chosen] = (variance < self._useless_variance) / variance
-        # Where a bit is missing the local filter only repeats itself, and that is no measurement.
-        weight *= np.abs(sign)
-        return Estimate(update_field(self._field, window, values, weight))
+        values = self._local.update(window, chosen)
+        if self._pseudo_weight == "auto":
+            variance, useless = self._local.variance(window, chosen), self._useless_variance
+        else:
+            variance, useless = np.full(values.shape, 1 / self._pseudo_weight), np.inf
+        return Estimate(update_field(self._field, window, chosen, values, variance, useless))
 
     def oldest(self) -> Floats:
         return self._field.oldest()
@@ -54,10 +51,18 @@ class Fast:
         self._local.restore(unnest("local", state))
 
 
+@compiled
 def _turning(sign: Floats) -> Ints:
     """The sensors that have both ones and zeros in the window.
 
     With no arrival weight the others' estimates slide off to where they are useless, and finding out just
     where would take most of Newton's steps.
     """
-    return np.flatnonzero(sign.max(axis=0) - sign.min(axis=0) == 2)
+    turning, count = np.empty(sign.shape[1], np.int64), 0
+    for sensor in range(sign.shape[1]):
+        ones = zeros = False
+        for bit in sign[:, sensor]:
+            ones, zeros = ones or bit > 0, zeros or bit < 0
+        turning[count] = sensor
+        count += ones and zeros
+    return turning[:count]

@@ -12,8 +12,10 @@ from scipy.linalg import block_diag, lapack, toeplitz
 from isobit.estimator.arrays import Floats, Ints, State
 from isobit.estimator.errors import InputError
 from isobit.estimator.filters.bits import Bits
+from isobit.estimator.filters.fast.random_walk import fit_random_walks
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.filters.newton import PseudoMeasurements, most_probable
+from isobit.estimator.filters.noise import FAMILIES
 from isobit.estimator.filters.weights import Weights
 
 _SEED_MARGIN, _SEED_WEIGHT = 3.5, 0.05
@@ -32,7 +34,6 @@ class _LocalPrior:
         bands = np.array([np.pad(np.diagonal(precision, -k), (0, k)) for k in range(reach)])
         self._bands = np.tile(bands, sensors)
         """For all the sensors. Fewer take its first columns."""
-        self._tridiagonal = size == 1 and length > 1
         rollout = np.linalg.inv(differences)
         covariance = rollout / weights.diagonal() @ rollout.T
         self.expected = rollout[::size, :size].copy()
@@ -48,28 +49,17 @@ class _LocalPrior:
 
     def variance(self, weight: Floats) -> Floats:
         """Of each value: the diagonal of (K⁻¹ + W)⁻¹."""
-        if not self._tridiagonal:
-            length, sensors = weight.shape
-            columns = self._values(weight, np.tile(np.eye(length), (sensors, 1)))
-            return columns.reshape(sensors, length, length).diagonal(axis1=1, axis2=2).T
-        # The pivots from either end give the inverse's diagonal.
-        diagonal, beside = self._diagonals(weight)
-        forward, backward = lapack.dpttrf(diagonal, beside)[0], lapack.dpttrf(diagonal[::-1], beside[::-1])[0]
-        return np.asarray(1 / (forward + backward[::-1] - diagonal)).reshape(weight.shape, order="F")
-
-    def _diagonals(self, weight: Floats) -> tuple[Floats, Floats]:
-        return self._bands[0, : weight.size] + weight.ravel("F"), self._bands[1, : weight.size - 1]
+        length, sensors = weight.shape
+        columns = self._values(weight, np.tile(np.eye(length), (sensors, 1)))
+        return columns.reshape(sensors, length, length).diagonal(axis1=1, axis2=2).T
 
     def _values(self, weight: Floats, duals: Floats) -> Floats:
         """How duals on the values, one sensor after another, move them."""
-        if self._tridiagonal:
-            *_, states, failed = lapack.dptsv(*self._diagonals(weight), duals)
-        else:
-            bands = self._bands[:, : weight.size * self._size].copy("F")
-            right = np.zeros((bands.shape[1], *duals.shape[1:]))
-            bands[0, :: self._size] += weight.ravel("F")
-            right[:: self._size] = duals
-            _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
+        bands = self._bands[:, : weight.size * self._size].copy("F")
+        right = np.zeros((bands.shape[1], *duals.shape[1:]))
+        bands[0, :: self._size] += weight.ravel("F")
+        right[:: self._size] = duals
+        _, states, failed = lapack.dpbsv(bands, right, lower=1, overwrite_ab=1)
         if failed:
             raise InputError(
                 "with local weights per second, this order is too high for so long a step: "
@@ -86,20 +76,32 @@ class LocalFilters:
             slid: _LocalPrior(sensors, horizon + 1, self._transition, arrival, weights.local_process)
             for slid, arrival in [(False, weights.prior), (True, weights.local_arrival)]
         }
+        self._weights = weights
+        self._variances: Floats | None = None
+        """Of the last update, if it gave them for nothing."""
         self._next_start = np.zeros((order + 1, sensors))
         self._pseudo = np.zeros((2, sensors, horizon + 1))
         self._slid_steps = np.minimum(np.arange(horizon + 1) + 1, horizon)
 
     def update(self, window: Window, chosen: Ints) -> Floats:
         """The chosen sensors' values over the window. The others' states only move on."""
-        prior, start, warm = self._priors[window.slid], self._next_start, self._pseudo.take(chosen, 1)
-        if window.slid:
-            warm = warm.take(self._slid_steps, 2)
-        else:
+        start, bits, weights = self._next_start, window.bits, self._weights
+        if not window.slid:
             start = np.zeros_like(start)
             start[0] = window.baseline[0]
+        if len(start) == 1 and bits.noise.families == (FAMILIES["normal"],):
+            arrival = weights.local_arrival if window.slid else weights.prior
+            problem = bits.sign, bits.threshold, bits.noise.sd, chosen, start[0], self._pseudo
+            values, self._variances, following, self._pseudo = fit_random_walks(
+                *problem, int(window.slid), arrival, weights.local_process
+            )
+            self._next_start = following[None]
+            return values
+        prior, warm = self._priors[window.slid], self._pseudo.take(chosen, 1)
+        if window.slid:
+            warm = warm.take(self._slid_steps, 2)
         self._next_start, self._pseudo = self._transition.dot(start), np.zeros(self._pseudo.shape)
-        values: Floats = start.take(chosen, 1).T.dot(prior.expected.T).T
+        values = start.take(chosen, 1).T.dot(prior.expected.T).T
         if not len(chosen):
             return values
         bits = window.bits.of_sensors(chosen)
@@ -116,6 +118,10 @@ class LocalFilters:
 
     def variance(self, window: Window, chosen: Ints) -> Floats:
         """Of each value in the last update, from the cost's curvature."""
+        if self._variances is not None:
+            return self._variances
+        if not len(chosen):
+            return np.empty((len(window.baseline), 0))
         return self._priors[window.slid].variance(self._pseudo[0].take(chosen, 0).T)
 
     def hold(self) -> None:
@@ -130,7 +136,7 @@ class LocalFilters:
         }
 
     def restore(self, state: State) -> None:
-        self._next_start = state["next_start"]
+        self._next_start = state["next_start"].copy()
         self._pseudo = np.array([state["precision"].T, state["information"].T])
 
 
