@@ -34,7 +34,17 @@ def write(folder, sensors, rest=""):
 def test_a_bits_weight_is_its_fisher_information():
     margin = np.linspace(-5, 5, 41)
     exact = norm.pdf(margin) ** 2 / (norm.cdf(margin) * norm.sf(margin))
-    assert 4 * _information(2 * margin, np.array(4.0)) == pytest.approx(exact, abs=0.02 * exact.max())
+    assert 4 * _information(2 * margin, np.zeros((41, 1)), np.array(4.0)) == pytest.approx(
+        exact, abs=0.02 * exact.max()
+    )
+
+
+def test_levels_weigh_about_their_fisher_information_and_a_number_all_of_it():
+    values, levels = np.linspace(-5, 5, 41), np.array([-np.inf, -2, 0, 1.5, np.inf])
+    margins = levels - values[:, None]
+    exact = (np.diff(norm.pdf(margins)) ** 2 / np.diff(norm.cdf(margins))).sum(axis=1)
+    assert _information(values, np.tile(levels[1:], (41, 1)), np.array(1.0)) == pytest.approx(exact, abs=0.06)
+    assert _information(values, np.full((41, 2), np.inf), np.array(4.0)) == pytest.approx(1 / 4)
 
 
 def test_a_weak_sensors_worth_is_the_share_of_the_filters_error_that_it_saves():
@@ -42,12 +52,12 @@ def test_a_weak_sensors_worth_is_the_share_of_the_filters_error_that_it_saves():
     scenarios, noise = draw_scenarios(site, site.sensor_weights, 16), 1e5
 
     def network(count):
-        return Network(np.arange(count), np.arange(count), np.full(count, 15.0), np.full(count, noise))
+        return Network(np.arange(count), np.arange(count), np.full((count, 1), 15.0), np.full(count, noise))
 
     def error(count):
         return _squared_errors(_filter(scenarios, network(count))[0])
 
-    predicted = variance_reduction(scenarios, network(5), np.full((1, 6), 15.0), noise)[0, 5]
+    predicted = variance_reduction(scenarios, network(5), np.full((1, 6, 1), 15.0), noise)[0, 5]
     assert predicted == pytest.approx((1 - error(6) / error(5)).sum(), rel=0.03)
 
 

@@ -1,16 +1,19 @@
 """New sensors, chosen greedily."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import count, islice
+from dataclasses import replace
+from itertools import count, islice, zip_longest
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
 from isobit.estimator.analysis.placement.scenarios import draw_scenarios
 from isobit.estimator.analysis.placement.variance_reduction import Network, variance_reduction
-from isobit.estimator.arrays import Flags, Floats
+from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.errors import InputError
 from isobit.estimator.geometry.places import even_places
+from isobit.estimator.kinds import KINDS
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables import SensorTable
 
@@ -26,23 +29,33 @@ def propose(
 ) -> SensorTable:
     """Sensors of the kind that `[sensors]` describes, the most useful first."""
     places = even_places(site.mesh, max(_LEAST_PLACES, 3 * wanted))
-    points = csr_array(vstack([site.mesh.locate(places)[0], site.sensor_weights]))
-    scenarios = draw_scenarios(site, points, modes=int(np.clip(len(site.sensors) + wanted, 24, 48)))
-    levels = np.quantile(scenarios.values[..., : len(places)], _LEVELS, axis=(0, 1))
+    spans = _last_network(site.sensors)
+    present, xy = site.sensors.spans.take(spans), site.span_xy[spans]
+    points = site.mesh.locate(np.vstack([places, xy]), np.inf)[0]
+    scenarios = draw_scenarios(site, points, modes=int(np.clip(len(present) + wanted, 24, 48)))
+    kind = KINDS[site.settings.sensors.kind]
+    shared = _commonest_levels(present) if kind.column == "thresholds" else ()
+    if kind.is_bit:
+        levels = np.quantile(scenarios.values[..., : len(places)], _LEVELS, axis=(0, 1))[..., None]
+    else:
+        levels = np.tile(shared or np.inf, (1, len(places), 1))
     detail = site.scales.detail_sd**2
     noise = site.scales.noise_sd**2 + detail
 
     own = np.arange(len(places), points.shape[0])
-    cells = own if len(own) <= _MOST_OWN_CELLS else np.asarray(KDTree(places).query(site.domain.sensor_xy)[1])
+    cells = own if len(own) <= _MOST_OWN_CELLS else np.asarray(KDTree(places).query(xy)[1])
     chosen: list[int] = []
-    thresholds: list[float] = []
+    thresholds: list[Floats] = []
     while len(chosen) < wanted:
         new = np.array(chosen, int)
         network = Network(
             np.append(own, new),
             np.append(cells, new),
-            np.append(site.sensors.threshold, thresholds),
-            np.append(site.sensors.noise_sd**2 + detail, np.full(len(new), noise)),
+            _stacked([*present.thresholds, *thresholds]),
+            np.append(
+                np.nan_to_num(present.noise_sd, nan=site.scales.noise_sd) ** 2 + detail,
+                np.full(len(new), noise),
+            ),
         )
         gains = variance_reduction(scenarios, network, levels, noise)
         free = ~np.isin(np.arange(len(places)), new)
@@ -54,7 +67,26 @@ def propose(
 
     projection = site.domain.projection
     ids, coordinates = _unused_ids(site.sensors.ids, wanted), projection.to_coordinates(places[chosen])
-    return SensorTable.of(ids, coordinates, thresholds, site.settings.sensors, projection.geographic)
+    threshold = np.ravel(thresholds) if kind.is_bit else np.nan
+    table = SensorTable.of(ids, coordinates, threshold, site.settings.sensors, projection.geographic)
+    return replace(table, kind=(site.settings.sensors.kind,) * wanted, levels=(shared,) * wanted)
+
+
+def _last_network(sensors: SensorTable) -> Ints:
+    """The rows of `sensors.spans` in force after the last dated change that leaves any."""
+    spans = sensors.spans
+    time = np.nextafter(spans.until[spans.start < spans.until].max(), -np.inf)
+    return np.flatnonzero((spans.start <= time) & (time < spans.until))
+
+
+def _commonest_levels(sensors: SensorTable) -> tuple[float, ...]:
+    for levels, _ in Counter(filter(None, sensors.levels)).most_common(1):
+        return levels
+    raise InputError('[sensors] kind is "levels", but no sensor has thresholds for new ones to copy')
+
+
+def _stacked(thresholds: list[Floats]) -> Floats:
+    return np.array(list(zip_longest(*thresholds, fillvalue=np.inf))).T
 
 
 def _best_apart(places: Floats, gains: Floats, free: Flags, most: int, site: Site) -> list[int]:

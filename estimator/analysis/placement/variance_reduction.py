@@ -24,12 +24,15 @@ class Network:
     cells: Ints
     """The point whose modes stand for its own. Sharing them keeps a large network cheap."""
     thresholds: Floats
+    """(sensors, any), as `SensorTable.thresholds`. An analogue sensor has only inf."""
     noise: Floats
     """Variances."""
 
 
 def variance_reduction(scenarios: Scenarios, network: Network, thresholds: Floats, noise: float) -> Floats:
-    """The share of the squared error that one more sensor saves, at each threshold (levels, first points).
+    """The share of the squared error that one more sensor saves, at each of the first points.
+
+    `thresholds` is (choices, points, any): those that the new sensor may have there, as in `Network`.
 
     Shares are summed over the scenarios. A sum of errors would plan only for those that go worst.
     """
@@ -52,10 +55,11 @@ def variance_reduction(scenarios: Scenarios, network: Network, thresholds: Float
         scenarios.values[..., places],
         variance + noise + scenarios.motion[..., places] ** 2 / 12,
     )
-    values, total_variance = (values - thresholds[0]).astype(np.float32), total_variance.astype(np.float32)
+    centre = values.mean(axis=(0, 1))  # Single precision needs small numbers.
+    values, total_variance = (values - centre).astype(np.float32), total_variance.astype(np.float32)
     gains = []
-    for level in (thresholds - thresholds[0]).astype(np.float32):
-        weight = scenarios.stride * _information(values - level, total_variance)
+    for level in (thresholds - centre[:, None]).astype(np.float32):
+        weight = scenarios.stride * _information(values, level, total_variance)
         gains.append((weight * benefit / (1 + np.tensordot(overlap, weight * variance, 1))).sum(axis=(0, 1)))
     return np.array(gains)
 
@@ -79,7 +83,7 @@ def _filter(scenarios: Scenarios, network: Network) -> tuple[list[Floats], list[
             _along(outputs, covariance)[:, cell_of] + network.noise + motion[:, network.points] ** 2 / 12
         )
         weights = scenarios.stride * _information(
-            values[:, network.points] - network.thresholds, total_variance
+            values[:, network.points], network.thresholds, total_variance
         )
         by_cell = np.array([np.bincount(cell_of, row) for row in weights])
         information = outputs.T * by_cell[:, None] @ outputs
@@ -97,9 +101,17 @@ def _updated(covariance: Floats, outputs: Floats, precision: Floats, information
     return core.update(np.zeros(modes), covariance, outputs, precision, 0 * precision)[1]
 
 
-def _information(margin: Floats, variance: Floats) -> Floats:
-    """φ² / Φ(1 − Φ) / variance, to within 2% of its peak."""
-    return 2 / np.pi * np.exp(np.maximum(-0.38 * margin**2 / variance, -30)) / variance
+def _information(values: Floats, thresholds: Floats, variance: Floats) -> Floats:
+    """A bit's is φ² / Φ(1 − Φ) / variance, here to within 2% of its peak.
+
+    Each further threshold recovers the same share of what is still lost. An analogue value loses nothing.
+    """
+    kept = np.isinf(thresholds[:, 0]).astype(values.dtype)
+    for threshold in thresholds.T:
+        kept = kept + (1 - kept) * 2 / np.pi * np.exp(
+            np.maximum(-0.38 * (values - threshold) ** 2 / variance, -30)
+        )
+    return np.asarray(kept / variance)
 
 
 def _along(outputs: NDArray[Any], matrices: NDArray[Any]) -> Floats:
