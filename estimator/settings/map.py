@@ -1,6 +1,8 @@
 """The `[map]` section: what the page shows under the field."""
 
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Self
 
 from pydantic import field_validator, model_validator
@@ -23,6 +25,12 @@ class MapSettings(Section):
     """The image's lower left and upper right corners. None is the domain's bounding box."""
     tiles: str | None = None
     attribution: str = ""
+
+    def notices(self, folder: Path, geographic: bool) -> Iterator[str]:
+        if self.image and not (folder / self.image).is_file():
+            yield f"map.image: there is no file {folder / self.image}, so the map has no floor plan"
+        if self.tiles and not geographic:
+            yield "map.tiles is not used: tiles need sensors placed by lon and lat"
 
     @field_validator("image")
     @classmethod

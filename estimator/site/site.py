@@ -58,6 +58,7 @@ class Site:
     def notices(self) -> tuple[str, ...]:
         given = self.settings.estimator
         notices = (*self.domain.notices, *self.covariates.notices, *self._zones_and_notices[1])
+        notices += tuple(self.settings.map.notices(self.folder, self.sensors.geographic))
         derived = given.weights == "derived" and given.pseudo_weight in (None, "auto")
         if given.method == "fast" and derived and not given.horizon and not given.local_arrival_weight:
             return (

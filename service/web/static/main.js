@@ -3,10 +3,12 @@
 import { byId, setText } from "./common/dom.js";
 import { duration } from "./common/format.js";
 import { watch } from "./common/state.js";
+import { followAlerts } from "./data/alerts.js";
 import { stayConnected } from "./data/connection.js";
 import { followMoment } from "./data/moment.js";
 import { deriveLayers } from "./map/layers.js";
 import { mountPane } from "./map/pane.js";
+import { mountAlerts, mountZones } from "./panels/alerts.js";
 import { mountError, mountSource } from "./panels/findings.js";
 import { mountHeader } from "./panels/header.js";
 import { mountInspector } from "./panels/inspector.js";
@@ -18,6 +20,7 @@ import { askForToken } from "./panels/token.js";
 import { mountToolbar } from "./panels/toolbar.js";
 
 followMoment();
+followAlerts();
 deriveLayers();
 
 mountPane(byId("estimate-pane"), "layer");
@@ -38,6 +41,8 @@ mountHeader();
 mountStatus();
 mountToolbar();
 mountTimeline();
+mountAlerts();
+mountZones();
 mountError();
 mountSource();
 mountInspector();

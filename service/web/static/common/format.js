@@ -1,5 +1,7 @@
 // Numbers and times as the page shows them. Times are Unix seconds, shown in the browser's zone.
 
+import { state } from "./state.js";
+
 const minus = (text) => text.replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 
 export const number = (value, digits = 6) => minus(String(Number(value.toPrecision(digits))));
@@ -26,7 +28,8 @@ export function percent(share) {
 }
 
 export function place([x, y], geographic) {
-  if (!geographic) return `x ${minus(x.toFixed(2))} m, y ${minus(y.toFixed(2))} m`;
+  const unit = state.scenery.unit.replace(/.*foot.*/i, "ft");
+  if (!geographic) return `x ${minus(x.toFixed(2))} ${unit}, y ${minus(y.toFixed(2))} ${unit}`;
   return `${Math.abs(y).toFixed(4)}° ${y < 0 ? "S" : "N"}, ${Math.abs(x).toFixed(4)}° ${x < 0 ? "W" : "E"}`;
 }
 

@@ -8,6 +8,13 @@ export const state = {
   siteNames: [],
   mesh: null,
   sensors: [],
+  /** What /map says to draw besides the field, and the floor plan's image. */
+  scenery: null,
+  floorPlan: null,
+  /** The zones' estimates at the moment asked for, the alerts, and whether asking for them failed. */
+  zones: [],
+  alerts: [],
+  alertsLost: false,
   /** "connecting", "open", "lost" or "locked" (a token is needed). */
   connection: "connecting",
   /** The newest frame, and the one on screen. */
@@ -28,6 +35,9 @@ export const state = {
   showSensors: true,
   showThresholds: false,
   showIsolines: true,
+  showZones: true,
+  /** Of the field, where something lies under it. */
+  opacity: 0.7,
   view: FITTED,
   /** A sensor, or a point {xy, coordinates, at, row: null}; and the seconds of history to plot (0 is all). */
   selection: null,

@@ -4,6 +4,7 @@ import { set, state } from "../common/state.js";
 import { Mesh } from "../map/mesh.js";
 import { openStream, pause, Refusal, request, seconds, sitePath } from "./api.js";
 import { decodeFrame } from "./frame.js";
+import { loadFloorPlan, placeScenery } from "./scenery.js";
 
 const CHECK_EVERY = 10_000;
 const LONGEST_WAIT = 4000;
@@ -36,11 +37,13 @@ async function loadSite() {
   set({ siteNames: sites.map((each) => each.name) });
   if (!site) throw new Refusal(404, `There is no site named “${name}”.`);
 
+  // Zones are no part of the revision, but an edit takes a restart, and so brings the page back here.
+  const scenery = await getJson(`${sitePath(name)}/map`);
   if (site.revision !== state.site?.revision) {
     const [triangles, table] = await Promise.all(
       ["/mesh", "/sensors"].map((to) => getJson(sitePath(name) + to)),
     );
-    const mesh = new Mesh(triangles, site.geographic);
+    const mesh = new Mesh(triangles, site.geographic, scenery.metres_per_unit);
     const sensors = table.map((sensor, row) => {
       const coordinates = site.geographic ? [sensor.lon, sensor.lat] : [sensor.x, sensor.y];
       const xy = mesh.projection.toMetres(coordinates);
@@ -49,7 +52,8 @@ async function loadSite() {
     set({ mesh, sensors, latest: null, frame: null, selection: null, proposals: [] });
   }
   if (site.time === null) set({ latest: null, time: null });
-  set({ site });
+  set({ site, scenery: placeScenery(scenery, state.mesh) });
+  if (scenery.image) loadFloorPlan(name);
 }
 
 /** Takes frames until the stream ends. Resolves to whether it ever opened. */

@@ -76,7 +76,7 @@ function sprite(name, scale) {
 }
 
 /** Writes a label beside a marker, unless it would cover one in `taken`, a list of boxes that it joins. */
-export function drawLabel(context, text, [x, y], taken) {
+export function drawLabel(context, text, [x, y], taken, { centred = false, fill = `${INK}d0` } = {}) {
   context.font = "600 11px Inter, system-ui, sans-serif";
   const [width, height] = [context.measureText(text).width + 10, 17];
   const free = ([left, top]) =>
@@ -84,6 +84,7 @@ export function drawLabel(context, text, [x, y], taken) {
     left + width <= context.canvas.clientWidth &&
     !taken.some(([l, t, w, h]) => left < l + w && l < left + width && top < t + h && t < top + height);
   const corner = [
+    ...(centred ? [0, 12 + height / 2] : []).map((drop) => [x - width / 2, y - height / 2 + drop]),
     [x + 12, y - height / 2],
     [x - 12 - width, y - height / 2],
     [x - width / 2, y - 12 - height],
@@ -91,7 +92,7 @@ export function drawLabel(context, text, [x, y], taken) {
   ].find(free);
   if (!corner) return;
   taken.push([...corner, width, height]);
-  context.fillStyle = `${INK}d0`;
+  context.fillStyle = fill;
   context.beginPath();
   context.roundRect(...corner, width, height, 4);
   context.fill();

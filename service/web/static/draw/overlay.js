@@ -3,6 +3,7 @@
 import { conditionOf, levelText, thresholdOf } from "../common/sensor.js";
 import { inSight, sensorsShown } from "../map/sight.js";
 import { drawLabel, drawMarker } from "./markers.js";
+import { labelZones, outlineZones, zonesInView } from "./zones.js";
 
 const MOST_LABELS = 300;
 
@@ -37,6 +38,8 @@ function drawNetwork(context, camera, state) {
   const located = (places) => places.map(({ row, xy }) => ({ row, pixel: camera.toPixels(xy) }));
   const { shown, thinned } = sensorsShown(state, camera);
   const [sensors, planned] = [located(shown), located(inSight(proposals, camera))];
+  const zones = zonesInView(camera, state);
+  outlineZones(context, zones);
   drawSensors(context, camera, state, sensors);
   for (const { pixel } of planned) drawMarker(context, "proposed", pixel);
   if (frame?.leak?.likely)
@@ -45,6 +48,7 @@ function drawNetwork(context, camera, state) {
   const uncrowded = (list) => (list.length <= MOST_LABELS ? list : []);
   const taken = [...uncrowded(sensors), ...planned].map(({ pixel: [x, y] }) => [x - 7, y - 7, 14, 14]);
   if (thinned) drawLabel(context, "Zoom in to see every sensor", [camera.width - 16, 12], []);
+  labelZones(context, zones, taken);
   for (const { row, pixel } of uncrowded(planned)) {
     drawLabel(context, `${proposals[row].id} · ${levelText(state, proposals[row].threshold)}`, pixel, taken);
   }

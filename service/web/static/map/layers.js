@@ -15,8 +15,12 @@ const asPercent = (share) => `${number(100 * share)}%`;
 export const LAYERS = {
   estimate: {
     offered: () => true,
-    make({ frame, site, fixedRange }) {
-      const fitted = steady("estimate", extent(frame.mean, frame.truth));
+    make({ frame, site, sensors, scenery, fixedRange }) {
+      // Differences well within the uncertainty must not take the whole palette.
+      const [lowest, highest] = extent(sensors.map(({ threshold }) => threshold));
+      const least = frame.sd ? 2 * average(frame.sd) : (highest - lowest) / 10;
+      const values = widened(extent(frame.mean, frame.truth), least, scenery.minimum ?? -Infinity);
+      const fitted = steady("estimate", values);
       const chosen = fitted.map((end, i) => fixedRange[i] ?? end);
       const range = chosen[0] < chosen[1] ? chosen : fitted;
       return linear(frame.mean, VIRIDIS, range, titled(site.quantity, site.unit));
@@ -25,7 +29,7 @@ export const LAYERS = {
   uncertainty: {
     offered: (frame) => frame.sd,
     make({ frame, site }) {
-      const range = steady("uncertainty", extent(frame.sd));
+      const range = steady("uncertainty", widened(extent(frame.sd), average(frame.sd) / 2, 0));
       return linear(frame.sd, MAGMA, range, titled("standard deviation", site.unit));
     },
   },
@@ -79,6 +83,15 @@ function linear(values, ramp, range, title, label = number) {
 }
 
 const titled = (name, unit) => withUnit(name.charAt(0).toUpperCase() + name.slice(1), unit && `(${unit})`);
+
+const average = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+/** The range, grown about its middle to span `least`, though not below `floor`. */
+function widened([low, high], least, floor) {
+  if (high - low >= least) return [low, high];
+  const start = Math.max((low + high - least) / 2, Math.min(floor, low));
+  return [start, start + least];
+}
 
 const ranges = {};
 

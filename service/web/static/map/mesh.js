@@ -5,8 +5,8 @@ import { projectionFor } from "./projection.js";
 const BANDS = 128;
 
 export class Mesh {
-  constructor({ nodes, triangles }, geographic) {
-    this.projection = projectionFor(nodes, geographic);
+  constructor({ nodes, triangles }, geographic, metresPerUnit) {
+    this.projection = projectionFor(nodes, geographic, metresPerUnit);
     this.xy = new Float32Array(2 * nodes.length);
     this.triangles = new Uint32Array(3 * triangles.length);
     const box = { west: Infinity, east: -Infinity, south: Infinity, north: -Infinity };

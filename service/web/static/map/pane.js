@@ -3,6 +3,7 @@
 import { length } from "../common/format.js";
 import { set, state, watch } from "../common/state.js";
 import { roundUp } from "../common/ticks.js";
+import { drawBackdrop } from "../draw/backdrop.js";
 import { canvasPainter } from "../draw/field-2d.js";
 import { glPainter } from "../draw/field-gl.js";
 import { drawOverlay } from "../draw/overlay.js";
@@ -22,12 +23,17 @@ const OVERLAY_KEYS = [
   "proposals",
   "showSensors",
   "showThresholds",
+  "scenery",
+  "zones",
+  "showZones",
 ];
 
 /** `state[layerKey]` is the layer to draw. A `bare` pane shows no sensors. */
 export function mountPane(pane, layerKey, { bare = false } = {}) {
   const element = pane.querySelector(".map");
-  const [field, overlay] = element.querySelectorAll("canvas");
+  const [backdrop, field, overlay] = [".backdrop", ".field", ".overlay"].map((name) =>
+    element.querySelector(name),
+  );
   const scaleBar = pane.querySelector(".scale-bar");
   const camera = () => new Camera(state.mesh.box, state.view, element.clientWidth, element.clientHeight);
   const shown = () => state.mesh && element.clientWidth > 0 && element.clientHeight > 0;
@@ -38,6 +44,14 @@ export function mountPane(pane, layerKey, { bare = false } = {}) {
     if (!shown()) return;
     paint ??= glPainter(field) ?? canvasPainter(field);
     paint(state.mesh, state[layerKey], camera());
+  }
+
+  function redrawBackdrop() {
+    if (!backdrop || !shown()) return;
+    const { scenery, floorPlan, opacity } = state;
+    backdrop.hidden = !(scenery?.tiles || (scenery?.image && floorPlan));
+    pane.style.setProperty("--opacity", backdrop.hidden ? 1 : opacity);
+    if (!backdrop.hidden) drawBackdrop(backdrop, camera(), state, redrawBackdrop);
   }
 
   function redrawOverlay() {
@@ -76,10 +90,11 @@ export function mountPane(pane, layerKey, { bare = false } = {}) {
   });
 
   new ResizeObserver(() => {
-    for (const canvas of [field, overlay]) {
+    for (const canvas of element.querySelectorAll("canvas")) {
       canvas.width = Math.round(element.clientWidth * devicePixelRatio);
       canvas.height = Math.round(element.clientHeight * devicePixelRatio);
     }
+    redrawBackdrop();
     redrawField();
     redrawOverlay();
   }).observe(element);
@@ -91,6 +106,7 @@ export function mountPane(pane, layerKey, { bare = false } = {}) {
     redrawField();
   });
 
+  watch(["scenery", "floorPlan", "opacity", "view"], redrawBackdrop);
   watch(["mesh", layerKey, "view"], redrawField);
   watch([layerKey], () => drawLegend(pane.querySelector(".legend"), state[layerKey]?.legend));
   watch(OVERLAY_KEYS, redrawOverlay);

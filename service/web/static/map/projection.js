@@ -6,14 +6,14 @@ const RADIAN = Math.PI / 180;
 const { sin, cos, asin, atan, atan2, hypot } = Math;
 
 /** A projection centred on `points`, a list of [x, y] or [lon, lat]. */
-export function projectionFor(points, geographic) {
+export function projectionFor(points, geographic, metresPerUnit = 1) {
   const mean = (term) => points.reduce((sum, point) => sum + term(point), 0) / points.length;
   const north = mean(([, y]) => y);
   if (!geographic) {
     const east = mean(([x]) => x);
     return {
-      toMetres: ([x, y]) => [x - east, y - north],
-      toCoordinates: ([x, y]) => [x + east, y + north],
+      toMetres: ([x, y]) => [(x - east) * metresPerUnit, (y - north) * metresPerUnit],
+      toCoordinates: ([x, y]) => [x / metresPerUnit + east, y / metresPerUnit + north],
     };
   }
   // A circular mean, for sites across the date line.

@@ -4,6 +4,7 @@ import { byId, html } from "../common/dom.js";
 import { estimate, place, withUnit } from "../common/format.js";
 import { levelText, readingOf } from "../common/sensor.js";
 import { state } from "../common/state.js";
+import { zonesAt } from "../data/scenery.js";
 
 const GAP = 16;
 
@@ -16,6 +17,7 @@ export function showTooltip(pane, pixel, target) {
   const { at, row, coordinates } = target;
   const lines = [
     row === null ? place(coordinates, site.geographic) : `${target.id} · ${readingOf(state, row)}`,
+    zonesAt(state, target.xy).join(", "),
     frame && layer?.describe?.(at),
     frame?.truth && `truth ${withUnit(levelText(state, at(frame.truth)), site.unit)}`,
   ];

@@ -19,10 +19,17 @@ export function mountToolbar() {
     box.checked = state[box.name];
     on(box, "change", () => ({ [box.name]: box.checked }));
   }
+  byId("opacity").value = state.opacity;
+  on(byId("opacity"), "input", () => ({ opacity: byId("opacity").valueAsNumber }));
   on(byId("zoom-in"), "click", () => ({ view: zoomed(state.view, 1.5) }));
   on(byId("zoom-out"), "click", () => ({ view: zoomed(state.view, 1 / 1.5) }));
   on(byId("zoom-fit"), "click", () => ({ view: FITTED }));
 
+  watch(["scenery"], ({ scenery }) => {
+    byId("zones-choice").hidden = !scenery?.zones.length;
+    byId("opacity-choice").hidden = !(scenery?.image || scenery?.tiles);
+    byId("attribution").textContent = scenery?.attribution ?? "";
+  });
   watch(["layer"], ({ frame, layerName, site }) => {
     for (const radio of radios) {
       radio.checked = radio.value === layerName;
