@@ -9,6 +9,22 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
+QUICK = (
+    "filters/",
+    "physics/",
+    "tracking/",
+    "geometry/",
+    "tables/",
+    "test_repository.py",
+    "test_coverage.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.relative_to(Path(__file__).parent).as_posix().startswith(QUICK):
+            item.add_marker("quick")
+
 
 @pytest.fixture(scope="session")
 def data():

@@ -190,4 +190,5 @@ def test_the_compiled_step_1_equals_the_general_solver(monkeypatch, horizon):
     compiled = [snapshot.mean for snapshot in replay(site, as_readings(bits))]
     monkeypatch.setattr("isobit.estimator.filters.fast.step1.FAMILIES", {"normal": None})
     general = [snapshot.mean for snapshot in replay(site, as_readings(bits))]
-    assert np.array(compiled) == pytest.approx(np.array(general), abs=1e-3)
+    # Each takes the automatic Ξ from a curvature that is only as exact as Newton's tolerance.
+    assert np.array(compiled) == pytest.approx(np.array(general), rel=1e-3, abs=1e-3)
