@@ -3,12 +3,12 @@
 import math
 import re
 import unicodedata
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from isobit.estimator.tables.cells.zones import utc_offset
+from isobit.estimator.tables.cells.zones import offset_in, utc_offset
 from isobit.estimator.wording import shown
 
 EPOCH = datetime(1970, 1, 1)
@@ -55,6 +55,8 @@ def parse_stamp(text: str, order: str | None, zone: ZoneInfo) -> Stamp:
     if seconds is None:
         raise ValueError(f"time {shown(text)} is not a time of day")
     seconds_offset = utc_offset(match["zone"], zone) if match["zone"] else math.nan
+    if seconds_offset is None:
+        seconds_offset = offset_in(match["zone"], EPOCH + timedelta(day, seconds))
     if seconds_offset is None:
         raise ValueError(f"time {shown(text)} has an unknown zone; use an offset, or set timezone to match")
     return day * 86400 + seconds + float(f"0.{match['fraction'] or 0}"), seconds_offset

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from isobit.estimator.tables.reader.headings import Heading
+from isobit.estimator.tables.reader.headings import Heading, words_in
 from isobit.estimator.wording import shown
 
 _OFFSET = re.compile(r"(?:utc|gmt|z)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?(?: utc)?")
@@ -71,6 +71,16 @@ def utc_offset(name: str, zone: ZoneInfo) -> float | None:
     return _own_names(zone).get(name, _HOURS[name] * 3600 if name in _HOURS else None)
 
 
+def offset_in(name: str, clock: datetime) -> float | None:
+    """For a cell that ends in `Europe/Paris` or `+01:00[Europe/Paris]`. None if that does not fix it."""
+    if (offset := name.partition("[")[0].strip()) and _OFFSET.fullmatch(offset):
+        return utc_offset(offset, ZoneInfo("UTC"))
+    if "/" not in name or not (key := _zones().get(tuple(words_in(name)))):
+        return None
+    before, after = (ZoneInfo(key).utcoffset(clock.replace(fold=fold)) for fold in (0, 1))
+    return before.total_seconds() if before is not None and before == after else None
+
+
 def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
     """The zone, or the offset in seconds, that a heading gives. None if it gives none.
 
@@ -80,7 +90,7 @@ def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
     if (offset := utc_offset(heading.unit, zone)) is not None:
         return zone if math.isnan(offset) else offset
     words, bracket = heading.words, re.search(r"[(\[]([^()\[\]]*)[)\]]", heading.text)
-    note = Heading.of(bracket[1]).words if bracket else []
+    note = words_in(bracket[1]) if bracket else []
     if named := _by_name(words, note):
         return named
     if {"utc", "gmt", "zulu"} & set(words):
@@ -144,6 +154,6 @@ def _by_name(words: list[str], note: list[str]) -> ZoneInfo | None:
 def _zones() -> dict[tuple[str, ...], str]:
     """By the words of each name, and by those of its city after an empty one."""
     names = sorted(name for name in available_timezones() if "/" in name and not name.startswith("Etc"))
-    places = {name: Heading.of(name.rpartition("/")[2]).words for name in names}
+    places = {name: words_in(name.rpartition("/")[2].lower()) for name in names}
     cities = {("", *words): name for name, words in places.items() if words[0] not in _NO_CITIES}
-    return cities | {tuple(Heading.of(name).words): name for name in names}
+    return cities | {tuple(words_in(name.lower())): name for name in names}

@@ -12,8 +12,9 @@ from isobit.estimator.settings.table_format import plain_word
 from isobit.estimator.tables.cells.bits import BLANKS, is_bit, parse_bit
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.headings import SPELLINGS
+from isobit.estimator.tables.reader.table import Table
 
-_BOOKKEEPING = """table result index idx row record rec seq sequence unnamed qos retain retained dup port
+_BOOKKEEPING = """table index idx row record rec seq sequence unnamed qos retain retained dup port
     fport fcnt adr version channel"""
 _HEALTH = """battery batt bat lowbat voltage tamper tampered sabotage online connected available availability
     reachable valid ok quality qc qa error err fault crc mic success ack acked acknowledged confirmed
@@ -46,18 +47,14 @@ def is_about_reading(words: list[str]) -> bool:
 
 
 def is_bookkeeping(column: Column) -> bool:
-    words = column.heading.words
-    return (
-        not words
-        or words == ["id"]
-        or (
-            words[0] in BOOKKEEPING
-            and len(words) < 3
-            and SIGNALS.isdisjoint(words)
-            and not words[-1].isdigit()
-        )
-        or words[0] == "unnamed"
-    )
+    """Such as `RECORD`, `f_port`, `id`, and the unnamed index of a DataFrame."""
+    words = set(column.heading.words)
+    return "unnamed" in words or words - {"f", "no", "num", "number", "id"} <= BOOKKEEPING
+
+
+def is_campbell(table: Table) -> bool:
+    """Their loggers write true as -1. A file is known by its first line, or by "TS" as the unit of time."""
+    return any(title.startswith(("TOA5", "TOACI1")) or title == "time zone: TS" for title in table.titles)
 
 
 class Tally:

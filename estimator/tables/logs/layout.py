@@ -12,7 +12,14 @@ from isobit.estimator.tables.cells.bits import bit_codes, is_bit
 from isobit.estimator.tables.cells.ids import spreadsheet_text
 from isobit.estimator.tables.cells.numbers import has_digit
 from isobit.estimator.tables.cells.time_columns import TIME_ROLES, is_time, mostly, time_column
-from isobit.estimator.tables.logs.contents import Contents, Tally, is_about_device, is_blank, is_bookkeeping
+from isobit.estimator.tables.logs.contents import (
+    Contents,
+    Tally,
+    is_about_device,
+    is_blank,
+    is_bookkeeping,
+    is_campbell,
+)
 from isobit.estimator.tables.logs.fields import field_column, headed_fields
 from isobit.estimator.tables.logs.intervals import end_columns
 from isobit.estimator.tables.logs.positions import find_positions
@@ -278,7 +285,8 @@ def _long(layout: Layout, names: Names | None, context: Context) -> Layout:
 
 def _values(layout: Layout, ids: Column, by_field: bool, context: Context) -> tuple[Column, Column | None]:
     """By row: the value, from the column that suits its kind of sensor. And a column that names fields."""
-    table, sensors, codes = layout.table, context.sensors, context.codes
+    table, sensors = layout.table, context.sensors
+    codes = ({"-1": 1} if is_campbell(table) else {}) | context.codes
     free, values, labels, failure = layout.free, None, None, None
     for bits, own in _by_kind(ids, sensors):
         columns = [Contents(column, own, ids.codes, codes) for column in free]

@@ -61,6 +61,8 @@ def bit_column(given: Candidates) -> tuple[Contents, list[Contents]]:
         InputError: There is none, or there are several and neither headings nor cells rank them.
     """
     columns = [each for each in given.columns if not is_bookkeeping(each.column)]
+    if not given.named and not any(each.holds_bits or each.states for each in columns):
+        columns = given.columns if len(given.columns) == 1 else columns
     bits = [each for each in columns if each.holds_bits]
     states = [each for each in columns if each.states and each.varies and not is_about_device(each.words)]
     named = given.named
@@ -74,8 +76,9 @@ def bit_column(given: Candidates) -> tuple[Contents, list[Contents]]:
     if usable and not usable[0].column.heading.nested:
         first = usable[0] if usable[0].bits >= 0.9 else max(usable, key=lambda each: each.bits)
         return _by_heading(given, first, bits + states)
-    if usable and given.by_field:
-        return usable[0], []
+    mixed = usable or [each for each in columns if each.bits and not is_about_device(each.words)]
+    if given.by_field and (usable or len(mixed) == 1):
+        return mixed[0], []
     return _by_contents(given, bits, states)
 
 

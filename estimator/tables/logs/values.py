@@ -13,7 +13,7 @@ from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.settings.table_format import plain_word
 from isobit.estimator.tables.cells.bits import is_bit, parse_bit
 from isobit.estimator.tables.cells.numbers import read_numbers
-from isobit.estimator.tables.logs.contents import SIGNALS, is_blank, is_fault_code
+from isobit.estimator.tables.logs.contents import SIGNALS, is_blank, is_campbell, is_fault_code
 from isobit.estimator.tables.logs.entries import Entries
 from isobit.estimator.tables.logs.layout import Context, Layout
 from isobit.estimator.tables.logs.value_column import word_advice
@@ -71,7 +71,7 @@ def _read_bits(
         ]
     parsed, faults = column.parse(partial(parse_bit, codes=codes))
     if faults:
-        campbell = np.array([_is_campbell(layout.table) for layout in layouts])[entries.part[bits]]
+        campbell = np.array([is_campbell(layout.table) for layout in layouts])[entries.part[bits]]
         true = campbell & np.isnan(parsed) & column.where(lambda text: plain_word(text) == "-1")
         true &= ~np.isin(sensor, sensor[campbell & (parsed == 1)])
         parsed[true] = 1
@@ -89,11 +89,6 @@ def _read_bits(
     value = np.full(len(bits), np.nan)
     value[bits] = parsed
     return value, {int(places[place]): reason for place, reason in faults.items()}, notices
-
-
-def _is_campbell(table: Table) -> bool:
-    """Their loggers write true as -1. A file is known by its first line, or by "TS" as the unit of time."""
-    return any(title.startswith(("TOA5", "TOACI1")) or title == "time zone: TS" for title in table.titles)
 
 
 def _implied(column: Column, sensor: Ints, codes: dict[str, int]) -> dict[str, int]:

@@ -97,9 +97,11 @@ def _json_items(text: str, name: str) -> list[Any]:
     """The items of an array, or the object on each line."""
     whole = parse_json(text)
     if whole is None:
-        if text.lstrip().startswith("[") or re.match(r"\s*\{\s*\n", text):
+        whole = [parse_json(line) if line.strip() else {} for line in io.StringIO(text, newline=None)]
+        if not whole[0] and (text.lstrip().startswith("[") or re.match(r"\s*\{\s*\n", text)):
             raise InputError(f"{name}: not valid JSON")
-        return [parse_json(line) if line.strip() else {} for line in io.StringIO(text, newline=None)]
+        if not isinstance(whole[0], list):
+            return whole
     if not isinstance(whole, list):
         return [whole]
     if whole[0] and isinstance(whole[0], list) and all(isinstance(cell, str) for cell in whole[0]):
