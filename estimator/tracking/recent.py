@@ -58,6 +58,11 @@ class Recent:
         if has_own or not self._sensors.is_plain or readings.position is not None:
             usable = faults(self._site, readings) == 0
             readings, ages = readings[usable], ages[usable]
+        if readings.position is not None:
+            # Finding a place on the mesh is slow, and only a sensor's last reading in a step counts.
+            keys = (readings.sensor * np.int64(len(self._rows)) + ages) * 2 + (readings.value == MISSING)
+            last = np.sort(len(keys) - 1 - np.unique(keys[::-1], return_index=True)[1])
+            readings, ages = readings[last], ages[last]
         sensor, own = readings.sensor.astype(np.intp), readings.threshold
         span = self._sensors.span_at(sensor, readings.time)
         threshold = self._spans.threshold[span]
