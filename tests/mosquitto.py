@@ -20,17 +20,17 @@ LOGIN = {"ISOBIT_MQTT_USERNAME": "isobit", "ISOBIT_MQTT_PASSWORD": "open sesame"
 
 
 class Broker:
-    """`port` is open to all. `guarded_port` wants TLS, a client certificate and `LOGIN`."""
+    """`port` is open to all. `guarded_port` wants TLS and a client certificate. A login must be `LOGIN`."""
 
     def __init__(self, folder, settings=""):
         self.guarded_port, self.port = free_port(), free_port()
         write_certificates(folder)
         subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", *LOGIN.values()], check=True)
         (folder / "broker.conf").write_text(
-            f"per_listener_settings true\nuser {getpass.getuser()}\nlog_dest none\n{settings}\n"
-            f"listener {self.guarded_port} 127.0.0.1\npassword_file passwords\nrequire_certificate true\n"
+            f"allow_anonymous true\npassword_file passwords\nuser {getpass.getuser()}\nlog_dest none\n{settings}\n"
+            f"listener {self.guarded_port} 127.0.0.1\nrequire_certificate true\n"
             "certfile broker.crt\nkeyfile broker.key\ncafile client.crt\n"
-            f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
+            f"listener {self.port} 127.0.0.1\n"
         )
         self._folder, self._process = folder, None
 

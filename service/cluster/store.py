@@ -10,7 +10,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from math import inf, nextafter
-from time import monotonic
 from typing import Any
 
 from nats.aio.msg import Msg
@@ -25,8 +24,8 @@ from isobit.service.store.base import ANY_TIME, NEVER, VERSION, Conflict, Depose
 _READ_MESSAGES = 64
 _SLOT_COPIES = 3
 """A large slot cycles through this many objects, so that one is not replaced while it is being read."""
-_PRUNE_SECONDS, _PRUNE_LOOKAHEAD = 5.0, 100
-"""A pruning deletes objects for at most this long, and ends once it has met so many that are to be kept."""
+_PRUNE_LOOKAHEAD = 100
+"""Objects lie roughly in order of time, so a pruning ends once it has met this many that are to be kept."""
 
 
 class NatsStore:
@@ -175,14 +174,14 @@ class NatsSite:
         logged = min([oldest.time if oldest else NEVER, *(each.closed for each in await self.rewinds())])
         kept_from = {"snapshot": before, "readings": logged, "closing": logged}
 
-        kept, deadline = 0, monotonic() + _PRUNE_SECONDS
+        kept = 0
         async for name in self._objects.names():
             kind, time, *_ = name.split("/")
             if kind in kept_from and float(time) < kept_from[kind]:
                 await self._objects.delete(name)
             else:
                 kept += kind in kept_from
-            if kept > _PRUNE_LOOKAHEAD or monotonic() > deadline:
+            if kept > _PRUNE_LOOKAHEAD:
                 break
 
     async def erase(self) -> None:
