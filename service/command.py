@@ -3,14 +3,19 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 
+from isobit.estimator.errors import InputError
 from isobit.estimator.site.site import Site
 from isobit.service.options import Options
 from isobit.service.server import running
+from isobit.service.tokens import Tokens
 
+_EXIT_SECONDS = 0.5
 log = logging.getLogger(__name__)
 
 
@@ -18,6 +23,8 @@ def serve(sites: Sequence[Site], options: Options) -> None:
     """Until SIGTERM or Ctrl-C."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("isobit.service").setLevel(logging.INFO)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     if sys.platform == "win32":
         # The MQTT client needs the selector loop, which is no default since it takes only 512 sockets there.
         needs_selector = any(site.settings.mqtt for site in sites)
@@ -27,6 +34,10 @@ def serve(sites: Sequence[Site], options: Options) -> None:
         import uvloop
 
         uvloop.run(_serve(sites, options))
+    # The stores are closed by now, and Python would wait for a forecast or a step that nobody will see.
+    deadline = threading.Timer(_EXIT_SECONDS, os._exit, [0])
+    deadline.daemon = True
+    deadline.start()
 
 
 async def _serve(sites: Sequence[Site], options: Options) -> None:
@@ -34,6 +45,8 @@ async def _serve(sites: Sequence[Site], options: Options) -> None:
     async with running(sites, options) as server:
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(_reload, server.tokens))
         for site in sites:
             shape = len(site.mesh.nodes), len(site.sensors), site.steps.length
             log.info("%s: %d nodes, %d sensors, a step every %g s", site.name, *shape)
@@ -47,3 +60,12 @@ async def _serve(sites: Sequence[Site], options: Options) -> None:
         gc.set_threshold(20_000)
         await stop.wait()
     log.info("stopped")
+
+
+def _reload(tokens: Tokens) -> None:
+    try:
+        tokens.read()
+    except InputError as error:
+        log.error("SIGHUP: the earlier tokens stay in force: %s", error)
+    else:
+        log.info("SIGHUP: %s", f"read {tokens.path} again" if tokens.path else "nothing to read again")

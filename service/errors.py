@@ -7,10 +7,6 @@ class NotFound(InputError):
     pass
 
 
-class TooLarge(InputError):
-    pass
-
-
 class Unavailable(Exception):
     """The store or the site is out of service. The same request may work later."""
 

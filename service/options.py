@@ -38,12 +38,16 @@ class Options:
     read_token: str | None = field(default_factory=lambda: _token("ISOBIT_READ_TOKEN"), repr=False)
     thin: Sequence[tuple[float, float]] = field(default=(), kw_only=True)
     """Pairs of seconds: history older than the first keeps one snapshot in each span of the second."""
+    tokens: Path | None = field(default=None, kw_only=True)
+    origins: Sequence[str] = field(default=(), kw_only=True)
+    """Of other sites' pages that may use the API, as a browser writes them."""
+    path_prefix: str = field(default="", kw_only=True)
     nats_login: NatsLogin = field(default_factory=NatsLogin, kw_only=True)
 
     @property
     def local_only(self) -> bool:
         """Whether being on this machine is all that protects the service."""
-        return not (self.write_token or self.allow_open)
+        return not (self.write_token or self.tokens or self.allow_open)
 
 
 def is_loopback(host: str) -> bool:

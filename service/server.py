@@ -17,7 +17,9 @@ from isobit.estimator.threads import blas_threads
 from isobit.service import limits
 from isobit.service.live.runner import Truth
 from isobit.service.options import Options, is_loopback
+from isobit.service.stalls import Stalls
 from isobit.service.startup import Sites, start_sites
+from isobit.service.tokens import Tokens
 from isobit.service.web.app import create_app
 
 UVICORN_SETTINGS: dict[str, Any] = {
@@ -30,7 +32,7 @@ UVICORN_SETTINGS: dict[str, Any] = {
     "ws_max_size": limits.FRAME_BYTES,
     "ws_per_message_deflate": False,
     "ws_ping_timeout": 60,
-    "timeout_keep_alive": 65,
+    "timeout_keep_alive": limits.IDLE_SECONDS,
     "timeout_graceful_shutdown": 3,
 }
 
@@ -39,9 +41,19 @@ UVICORN_SETTINGS: dict[str, Any] = {
 class Server:
     url: str
     sites: Sites
+    tokens: Tokens
 
 
 class _Uvicorn(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self._stalls = Stalls()
+
+    async def on_tick(self, counter: int) -> bool:
+        if counter % 10 == 0:
+            self._stalls.sweep(self.server_state.connections)
+        return await super().on_tick(counter)
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Signals are left to the caller, who stops the service by leaving `running`."""
@@ -54,18 +66,19 @@ async def running(
 ) -> AsyncIterator[Server]:
     """Serve for as long as the block runs."""
     _check(sites, options)
+    tokens = Tokens(options.tokens, [site.name for site in sites])
     _tune_process()
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_bind(options))
         stack.enter_context(blas_threads())
         store, live = await start_sites(stack, sites, options, truths or {})
-        server = _Uvicorn(uvicorn.Config(create_app(live, store, options), **UVICORN_SETTINGS))
+        server = _Uvicorn(uvicorn.Config(create_app(live, store, options, tokens), **UVICORN_SETTINGS))
         serving = asyncio.create_task(server.serve([listener]))
         try:
             while not (server.started or serving.done()):  # noqa: ASYNC110 (uvicorn offers no event)
                 await asyncio.sleep(0.005)
             host = f"[{options.host}]" if ":" in options.host else options.host
-            yield Server(f"http://{host}:{listener.getsockname()[1]}", live)
+            yield Server(f"http://{host}:{listener.getsockname()[1]}", live, tokens)
         finally:
             server.should_exit = True
             await serving

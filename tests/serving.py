@@ -128,9 +128,9 @@ class Service:
 
 
 @contextmanager
-def serving(*arguments, **options):
+def serving(*arguments, ready="/readyz", **options):
     service = Service(*arguments, **options)
     try:
-        yield service.start()
+        yield service.launch().wait(ready)
     finally:
         service.close()

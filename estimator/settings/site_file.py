@@ -135,6 +135,7 @@ class Settings(Section):
     name: str | None = None
     step: Duration
     timezone: str = "UTC"
+    midnight: Literal["utc", "local"] = "utc"
     domain: DomainSettings = DomainSettings()
     boundary: list[BoundarySettings] = Field(default_factory=list)
     source: list[SourceSettings] = Field(default_factory=list)

@@ -58,7 +58,7 @@ def wild_thresholds(site: Site, readings: Readings) -> Flags:
     wild = ~np.isnan(readings.threshold)
     if wild.any():
         own, scales = readings.threshold[wild], site.scales
-        levels = np.append(site.sensors.all_thresholds, scales.initial)
+        levels = np.append(site.sensors.spans.all_thresholds, scales.initial)
         beyond, size = (
             np.maximum(levels.min() - own, own - levels.max()),
             max(scales.spread, scales.initial_sd),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +45,8 @@ class Site:
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(self.settings.step)
+        is_local = self.settings.midnight == "local"
+        return Steps(self.settings.step, ZoneInfo(self.settings.timezone) if is_local else None)
 
     @property
     def horizon(self) -> int:

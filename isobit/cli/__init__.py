@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from isobit.cli.backup import backup, repair
 from isobit.cli.check import check
 from isobit.cli.demo import demo
 from isobit.cli.estimate import estimate
@@ -56,6 +57,8 @@ app.command()(validate)
 app.command()(fit)
 app.command()(place)
 app.command()(study)
+app.command()(backup)
+app.command()(repair)
 app.command()(migrate)
 
 

@@ -22,21 +22,24 @@ def check(
 ) -> None:
     """Validate a site, and print the settings in force. With a log, also show how it is read."""
     from isobit.estimator.check.in_force import describe
+    from isobit.estimator.check.pace import pace_warnings
     from isobit.estimator.check.thresholds import threshold_warnings
     from isobit.estimator.check.understood import describe_log
     from isobit.estimator.exports.pictures import draw_site
     from isobit.estimator.site.site import load_site
     from isobit.estimator.tracking.history import read_history
     from isobit.estimator.tracking.replay import unused as too_late
+    from isobit.service.live.footprint import describe_footprint
 
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"{plot}: the name of a picture must end in one of {', '.join(_PICTURES)}")
     site = load_site(site_file)
     typer.echo(describe(site))
+    typer.echo(f"\n{describe_footprint(site)}")
     tell(site.notices)
     if unused := site.sensors.unused:
         tell([f"{site.settings.sensors.file}: columns that are not used: {', '.join(map(shown, unused))}"])
-    for warning in threshold_warnings(site):
+    for warning in *threshold_warnings(site), *pace_warnings(site):
         typer.echo(f"warning: {warning}", err=True)
     if readings:
         log = read_history(site, readings)

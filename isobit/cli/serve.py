@@ -1,3 +1,4 @@
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -36,6 +37,17 @@ def serve(
             help="Of history older than AGE, keep one step in each INTERVAL, e.g. 1d:10min. May be repeated.",
         ),
     ] = None,
+    tokens: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Tokens that are limited to a site, or to some sensors."),
+    ] = None,
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ORIGIN", help="Let this web site's pages use the API (CORS). May be repeated."),
+    ] = None,
+    path_prefix: Annotated[
+        str, typer.Option(metavar="PATH", help="Also answer under this path, for a proxy that passes it on.")
+    ] = "",
     nats_creds: login.Credentials = None,
     nats_ca: login.Authority = None,
     nats_cert: login.Certificate = None,
@@ -56,6 +68,9 @@ def serve(
         seconds,
         allow_open,
         thin=[_thinning(text) for text in thin or ()],
+        tokens=tokens,
+        origins=[_origin(text) for text in allow_origin or ()],
+        path_prefix=path_prefix,
         nats_login=NatsLogin(nats_creds, nats_ca, nats_cert, nats_key),
     )
     command.serve([load_site(path) for path in sites], options)
@@ -78,3 +93,11 @@ def _thinning(text: str) -> tuple[float, float]:
     if not colon:
         raise InputError(f"--thin takes an age and an interval, such as 1d:10min, and not {text!r}")
     return _duration("--thin", age), _duration("--thin", interval)
+
+
+def _origin(text: str) -> str:
+    """As a browser sends it: in lower case, with no path and no default port."""
+    match = re.fullmatch(r"(https?)://([^/*\s?#@]+)/?", text.strip().lower())
+    if not match:
+        raise InputError(f"--allow-origin takes an origin such as https://example.org:8443, and not {text!r}")
+    return f"{match[1]}://{match[2].removesuffix(':443' if match[1] == 'https' else ':80')}"

@@ -182,6 +182,10 @@ class Intake:
         if self.host_clock.jump and len(dated := readings.time[np.isfinite(readings.time)]):
             self.host_clock.compare(float(np.quantile(dated, 0.5, method="higher")), leeway(self._site))
             now = self.host_clock.now()
+        if now + leeway(self._site) < min(
+            self.closed, readings.time.max(initial=NEVER, where=readings.time > now)
+        ):
+            raise Unavailable("the host's clock is behind the site's last step, and behind these readings")
         # Only the owner's clock may take the site far ahead, since only the owner takes it back.
         limit = now - leeway(self._site) - 2 * self._site.steps.length
         if not self._is_owner() and NEVER < self.closed < limit:

@@ -10,14 +10,14 @@ import numpy as np
 
 from isobit.estimator import frames
 from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.errors import TooLarge
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.tracker import LONG_GAP
 from isobit.service import limits
-from isobit.service.errors import TooLarge
 from isobit.service.ingest.admission import grace, leeway, to_microseconds
-from isobit.service.ingest.entry import Entry
-from isobit.service.ingest.senders import PATIENCE, Senders
+from isobit.service.ingest.entry import Entry, ceiling
+from isobit.service.ingest.senders import PATIENCE, Senders, reach
 from isobit.service.store.base import Record, Rewind, SiteStore
 
 log = logging.getLogger(__name__)
@@ -83,21 +83,24 @@ async def were_used(site: Site, store: SiteStore, readings: Readings) -> Flags:
 
 
 async def learn_senders(site: Site, store: SiteStore, senders: Senders, closed: float) -> None:
-    """Bring `senders` up to the end of the log, from the recent steps since the last rewind."""
+    """Bring `senders` up to the end of the log, from the recent steps and from just before a recent gap."""
+    rewinds, length = await store.rewinds(), site.steps.length
 
     def note(records: list[Record]) -> None:
         for record in records:
-            entry = Entry.in_effect(record, (), log.debug)
-            if len(entry.readings):
-                steps, open_step = (
-                    site.steps.containing(entry.readings.time),
-                    site.steps.latest(record.closed) + 1,
+            entry, limit = Entry.in_effect(record, (), log.debug), ceiling(rewinds, record.position)
+            # What was dated beyond a rewind would only lead the site back to where it was.
+            if len(readings := entry.readings[entry.readings.time <= limit + reach(site) * length]):
+                open_step = site.steps.latest(min(record.closed, limit)) + 1
+                senders.note(
+                    site, entry.ids, readings.sensor, site.steps.containing(readings.time), open_step
                 )
-                senders.note(site, entry.ids, entry.readings.sensor, steps, open_step)
         senders.position = records[-1].position
 
-    recent = await store.seek(closed - max(PATIENCE, site.horizon + 1) * site.steps.length)
-    senders.position = max(senders.position, recent, *(rewind.position for rewind in await store.rewinds()))
+    if (recent := await store.seek(closed - PATIENCE * length)) > senders.position:
+        before = [record.closed for record in await store.read(recent - 1, recent)]
+        start = await store.seek(min(before, default=closed) - (reach(site) + 1) * length)
+        senders.position = max(senders.position, start)
     while records := await store.read(senders.position):
         await asyncio.to_thread(note, records)
 

@@ -43,8 +43,13 @@ async def after_host_returned(site: Site, store: SiteStore, closed: float, now: 
     A clock that is merely behind, as at a boot with no battery, falls among steps that closed one by one.
     """
     found = await crossing(site, store, now)
-    if found and found.after > now + TOLERANCE and closed - found.after < SETTLED:
-        return found.before if found.after - found.before > site.steps.length + TOLERANCE else None
+    if not found or found.after <= now + TOLERANCE or closed - found.after >= SETTLED:
+        return None
+    if found.after - found.before <= site.steps.length + TOLERANCE:
+        return None
+    # A log that begins after the present may be the one that is right, unless a reading agrees with the host.
+    if await store.seek(now) or await store.read(0, dated=(now - SETTLED, now + TOLERANCE)):
+        return found.before
     return None
 
 

@@ -53,9 +53,10 @@ class Senders:
                 self.ahead_since[ids[row]] = step
 
     def active(self, site: Site, open_step: int) -> dict[str, int]:
-        """`newest`, for the sensors that have a reading in the window or ahead of it."""
+        """`newest`, less the sensors that have been silent for a window while others went on reporting."""
         self.was_asked = True
-        return {name: step for name, step in self.newest.items() if step >= open_step - reach(site) - 1}
+        heard = max((step for step in self.newest.values() if step <= open_step), default=open_step)
+        return {name: step for name, step in self.newest.items() if step >= heard - reach(site) - 1}
 
     def agreed_step(self, site: Site, open_step: int, limit: int) -> int:
         """The last step up to `limit` that more than half of the active sensors have reached."""

@@ -175,6 +175,8 @@ class Runner:
         leap = estimation.leap(records[0])
         if leap and all(leap[1] - leap[0] > end - start for start, end in estimation.leaps):
             await self._checkpoint(BEFORE_LEAP, estimation)
+        if self.broadcast.replayed == NEVER and NEVER < records[0].closed < self.broadcast.through:
+            await self.publisher.publish([], NEVER, replayed=records[0].closed)
         deadline = monotonic() + _CHECKPOINT_SECONDS
         more = takewhile(lambda record: monotonic() < deadline and not estimation.leap(record), records[1:])
         work, finished = chain.from_iterable(map(estimation.apply, chain(records[:1], more))), False

@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from uuid import uuid4
 
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.site.edits import Edit, edited, is_in_file, with_edits
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
 from isobit.estimator.wording import shown
-from isobit.service.errors import NotFound, TooLarge, Unavailable
+from isobit.service.errors import NotFound, Unavailable
 from isobit.service.ingest.admission import TIME_RANGE
 from isobit.service.ingest.edit_records import LoggedEdits, edit_record, edits_from_bytes
 from isobit.service.store.base import Conflict, SiteStore

@@ -162,11 +162,11 @@ class LiveSite:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(Runner(*parts, self._turn, retention, self.truth, self.note_skipped).run())
                 if retention.is_wanted:
-                    tasks.create_task(retention.run())
+                    tasks.create_task(self._keep("dropping old data", retention.run))
                 if self.options.clock == "wall":
-                    tasks.create_task(self._keep_time())
+                    tasks.create_task(self._keep("closing steps", self._keep_time))
                 if self.bridge:
-                    tasks.create_task(self._keep_bridge(self.bridge))
+                    tasks.create_task(self._keep("the MQTT bridge", self.bridge))
         except* Deposed:
             log.info("%s: another worker has taken over", self.site.name)
         finally:
@@ -209,10 +209,13 @@ class LiveSite:
             # Short naps notice a clock that has been set, and a store that is back.
             await asyncio.sleep(min(1.0, max(1e-3, steps.time(due + 1) + grace(self.site) - self.now())))
 
-    async def _keep_bridge(self, bridge: Callable[[], Awaitable[None]]) -> NoReturn:
+    async def _keep(self, name: str, work: Callable[[], Awaitable[None]]) -> NoReturn:
+        """Start a task again whenever it fails, which would otherwise end the site's other tasks too."""
         while True:
             try:
-                await bridge()
+                await work()
+            except Deposed:
+                raise
             except Exception:
-                log.exception("%s: the MQTT bridge failed", self.site.name)
+                log.exception("%s: %s failed", self.site.name, name)
             await asyncio.sleep(5)

@@ -67,6 +67,11 @@ def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteSt
         yield SqliteStore(log, estimates)
 
 
+def require_store(folder: Path) -> None:
+    if not (folder / LOG_FILE).is_file():
+        raise InputError(f"{folder}: not a store: it has no {LOG_FILE}")
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other processes out. SQLite's lock is portable, and ends with the process however that ends."""

@@ -1,11 +1,12 @@
 """From a frame or a request's body to a batch of readings. A bad reading is set aside with its reason."""
 
 import asyncio
-import json
 import math
+import sys
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import compress, starmap
 from reprlib import repr as brief
 from typing import Any, NamedTuple
 
@@ -13,19 +14,20 @@ import numpy as np
 import orjson
 
 from isobit.estimator import frames
-from isobit.estimator.errors import InputError
 from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables import parse_bit, parse_time, read_log
 from isobit.estimator.wording import shown
-from isobit.service.errors import TooLarge
 from isobit.service.ingest.admission import REASONS, Verdict
 from isobit.service.ingest.intake import Batch, Row
 from isobit.service.live.site import LiveSite, Receipt
+from isobit.service.web.json_items import check_count, json_items
 
 _KEYS = ("sensor", "value", "time", "threshold")
 _AXES = frozenset(("x", "y", "lon", "lat", "longitude", "latitude", "lng"))
 _LONGEST_TEXT = 64
+_REPLY_ITEMS = 5000
+_TOO_LATE = REASONS[Verdict.TOO_LATE]
 
 
 class Parsed(NamedTuple):
@@ -35,31 +37,50 @@ class Parsed(NamedTuple):
     rejected: Sequence[tuple[int, str]]
     notices: Sequence[str] = ()
 
-    def reply(self, live: LiveSite, receipt: Receipt) -> dict[str, Any]:
+    def limited_to(self, site: Site, sensors: frozenset[str] | None) -> "Parsed":
+        """With the readings of any other sensor set aside."""
+        if sensors is None:
+            return self
+        batch, ids = self.batch, site.sensors.ids
+        rows = [row[0] for row in batch] if isinstance(batch, list) else batch.sensor.tolist()
+        allowed = [ids[row] in sensors for row in rows]
+        refused = [
+            (index, f"this token may not write as sensor {shown(ids[row])}")
+            for index, row, is_allowed in zip(self.indexes, rows, allowed, strict=True)
+            if not is_allowed
+        ]
+        kept = list(compress(batch, allowed)) if isinstance(batch, list) else batch[np.array(allowed, bool)]
+        return Parsed(kept, list(compress(self.indexes, allowed)), [*self.rejected, *refused], self.notices)
+
+    async def reply(self, live: LiveSite, receipt: Receipt, **more: object) -> bytes:
+        if len(self.rejected) + len(receipt.rejected) > _REPLY_ITEMS:
+            return await asyncio.to_thread(self._reply, live, receipt, more)
+        return self._reply(live, receipt, more)
+
+    def _reply(self, live: LiveSite, receipt: Receipt, more: dict[str, object]) -> bytes:
         rejected = sorted([*self.rejected, *((self.indexes[n], why) for n, why in receipt.rejected)])
         if rejected:
             live.metrics.count("invalid", len(self.rejected))
             live.log_rejection(rejected[0][1])
-        items = [{"index": n, "reason": why} for n, why in rejected]
-        late = [item for item in items if item["reason"] == REASONS[Verdict.TOO_LATE]]
-        for item in late:
-            item["stored"] = True
-        reply = {"accepted": receipt.accepted, "rejected": items} | (
-            {"stored_late": len(late)} if late else {}
-        )
-        return reply | {"notices": self.notices} if self.notices else reply
+        # In pieces: a million of these as dicts would take hundreds of megabytes.
+        pieces = (rejected[start : start + _REPLY_ITEMS] for start in range(0, len(rejected), _REPLY_ITEMS))
+        items = b",".join(orjson.dumps(list(starmap(_rejection, piece)))[1:-1] for piece in pieces)
+        optional = {"stored_late": sum(why == _TOO_LATE for _, why in rejected), "notices": self.notices}
+        reply = {"accepted": receipt.accepted, "rejected": orjson.Fragment(b"[%b]" % items)}
+        return orjson.dumps(reply | {key: value for key, value in optional.items() if value} | more)
+
+
+def _rejection(index: int, reason: str) -> dict[str, object]:
+    return {"index": index, "reason": reason} | ({"stored": True} if reason == _TOO_LATE else {})
 
 
 Reader = Callable[[Site, Any, int], Parsed]
 
 
 def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
-    document = _load(text)
-    items = document if isinstance(document, list) else [document]
-    _check_count(len(items), limit)
     rows, indexes, rejected = [], [], []
     positions, notices = dict[int, tuple[float, float]](), set[str]()
-    for index, item in enumerate(items):
+    for index, item in enumerate(json_items(text, limit)):
         try:
             row = _row(site, item)
             if not _AXES.isdisjoint(item) and (position := _position(site, item, notices)):
@@ -67,7 +88,7 @@ def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
             rows.append(row)
             indexes.append(index)
         except ValueError as error:
-            rejected.append((index, str(error)))
+            rejected.append((index, sys.intern(str(error))))
     if not positions:
         return Parsed(rows, indexes, rejected, tuple(notices))
     places = [positions.get(number, (math.nan, math.nan)) for number in range(len(rows))]
@@ -77,7 +98,7 @@ def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
 
 def from_frame(site: Site, frame: bytes, limit: int) -> Parsed:
     sent, ids = frames.decode(frame)
-    _check_count(len(sent), limit)
+    check_count(len(sent), limit)
     readings = frames.renumber(sent, ids, site.sensors.rows)
     known = readings.sensor != frames.UNKNOWN
     if (minus_one := known & (readings.value == -1)).any():
@@ -92,7 +113,7 @@ def from_frame(site: Site, frame: bytes, limit: int) -> Parsed:
 
 def from_table(site: Site, table: bytes, limit: int) -> Parsed:
     log = read_log(table, site.sensors, site.settings, name="the body")
-    _check_count(len(log.readings) + len(log.rejected), limit)
+    check_count(len(log.readings) + len(log.rejected), limit)
     return Parsed(log.readings, log.rows.tolist(), log.rejected, log.notices)
 
 
@@ -115,25 +136,6 @@ def time_of(value: object, timezone: str) -> float:
 
 
 _text_time = lru_cache(1024)(parse_time)
-
-
-def _load(text: str | bytes) -> Any:
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError:
-        pass
-    # Slower, but takes a BOM and NaN, so that a NaN loses only its own reading.
-    try:
-        return json.loads(text)
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply: send one reading, or an array of them") from None
-    except ValueError as error:
-        raise InputError(f"not valid JSON: {error}") from None
-
-
-def _check_count(count: int, limit: int) -> None:
-    if count > limit:
-        raise TooLarge(f"{count:,} readings are over the limit of {limit:,}: send them in parts")
 
 
 def _row(site: Site, item: object) -> Row:

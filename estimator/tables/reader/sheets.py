@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 
 MAX_COLUMNS = 20_000
 _MAX_LINE = 1 << 20
@@ -28,7 +28,7 @@ def text_sheets(text: str, name: str) -> list[Sheet]:
     """The text, as each separator would split it."""
     for start in range(0, len(text) - _MAX_LINE, _MAX_LINE):
         if all(text.find(end, start, start + _MAX_LINE) < 0 for end in "\n\r"):
-            raise InputError(f"{name}: a line is longer than the limit of {_MAX_LINE >> 20} MB")
+            raise TooLarge(f"{name}: a line is longer than the limit of {_MAX_LINE >> 20} MB")
     content = text.encode(errors="replace")  # A StringIO would copy it, at four bytes a character.
     quoted = text.startswith('"')
     return [Sheet(partial(_csv_rows, content, name, mark), "", mark, quoted) for mark in ",;\t| "]

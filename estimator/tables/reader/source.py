@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 
 FILE_LIMIT = 1 << 30
 UPLOAD_LIMIT = 32 << 20
@@ -64,7 +64,7 @@ class Source:
 
     def check_cells(self, cells: int) -> None:
         if cells > self.limit // 8:
-            raise InputError(f"{self.name}: has more than the limit of {self.limit // 8:,} cells")
+            raise TooLarge(f"{self.name}: has more than the limit of {self.limit // 8:,} cells")
 
     def text(self, fallback: str | None = None) -> tuple[str, bool]:
         """The text, and whether its code page was guessed. Only what is not Unicode needs the fallback."""
@@ -98,7 +98,7 @@ class Source:
 
 
 def too_large(name: str, limit: int) -> InputError:
-    return InputError(f"{name}: holds more than the limit of {limit >> 20:,} MB")
+    return TooLarge(f"{name}: holds more than the limit of {limit >> 20:,} MB")
 
 
 def _read_within(file: io.BufferedIOBase, limit: int, name: str) -> bytes:

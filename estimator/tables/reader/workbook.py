@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.tables.reader.sheets import Sheet
 from isobit.estimator.tables.reader.source import Source, too_large
 
@@ -31,7 +31,7 @@ def workbook_sheets(source: Source) -> list[Sheet]:
                 raise too_large(source.name, source.limit)
         book = openpyxl.load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
     if len(book.worksheets) > _MAX_SHEETS:
-        raise InputError(f"{source.name}: has more than the limit of {_MAX_SHEETS} sheets")
+        raise TooLarge(f"{source.name}: has more than the limit of {_MAX_SHEETS} sheets")
     return [Sheet(partial(_rows, source, sheet), sheet.title) for sheet in book.worksheets]
 
 

@@ -1,6 +1,7 @@
 """The parameters that routes share: which site, which moment, which place and which span."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from starlette.requests import HTTPConnection
 
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.arrays import Floats
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
+from isobit.estimator.site.site import Site
 from isobit.estimator.times import parse_duration
 from isobit.estimator.wording import shown
 from isobit.service import limits
-from isobit.service.errors import NotFound, TooLarge, Unavailable
+from isobit.service.errors import NotFound, Unavailable
 from isobit.service.ingest.admission import TIME_RANGE
 from isobit.service.live.broadcast import Publication
 from isobit.service.live.history import Revision
@@ -29,13 +31,13 @@ from isobit.service.web.wire import axes
 
 SITE = "/v1/sites/{site}"
 _TIME_FORMS = "ISO 8601 or Unix seconds."
-_HEAVY_QUERIES = ThreadPoolExecutor(2, "query")
+_HEAVY_QUERIES = defaultdict[str, ThreadPoolExecutor](lambda: ThreadPoolExecutor(1, "query"))
 T = TypeVar("T")
 
 
-async def heavy(work: Callable[..., T], *arguments: object) -> T:
-    """Forecasts and files queue for two threads, so that a crowd of them starves nothing else."""
-    return await asyncio.wrap_future(_HEAVY_QUERIES.submit(work, *arguments))
+async def heavy(work: Callable[..., T], site: Site, *arguments: object) -> T:
+    """A site's forecasts and files queue for one thread, so that a crowd of them starves nothing else."""
+    return await asyncio.wrap_future(_HEAVY_QUERIES[site.name].submit(work, site, *arguments))
 
 
 def all_sites(connection: HTTPConnection) -> dict[str, LiveSite]:

@@ -50,9 +50,12 @@ class _Feed:
             reader: batches.Reader = batches.from_json if is_json else batches.from_frame
             try:
                 parsed = await batches.parse(reader, live.site, frame, limits.FRAME_READINGS)
+                if parsed.rejected and await live.has_new_edits():
+                    parsed = await batches.parse(reader, live.site, frame, limits.FRAME_READINGS)
             except InputError as error:
                 await self._unanswered.put(error)
                 continue
+            parsed = parsed.limited_to(live.site, self._socket.scope["sensors"]())
             batch = parsed.batch
             if self._steer:
                 self._sensors.update(
@@ -69,20 +72,17 @@ class _Feed:
 
     async def _reply(self, frame: tuple[Parsed, Ticket] | InputError) -> bytes:
         if isinstance(frame, InputError):
-            reply = Parsed([], (), [(0, str(frame))]).reply(self._live, Receipt(0, []))
-            return wire.to_json(reply | {"error": str(frame)})
+            return await Parsed([], (), [(0, str(frame))]).reply(self._live, Receipt(0, []), error=str(frame))
         parsed, ticket = frame
         size = len(parsed.batch)
         try:
             verdicts = await self._live.intake.verdicts(ticket)
         except Unavailable as error:
-            reply = parsed.reply(
-                self._live, Receipt(0, [(index, "not stored: send it again") for index in range(size)])
-            )
-            return wire.to_json(reply | {"error": str(error), "retry": True})
+            receipt = Receipt(0, [(index, "not stored: send it again") for index in range(size)])
+            return await parsed.reply(self._live, receipt, error=str(error), retry=True)
         if verdicts is None and not parsed.rejected and not parsed.notices:
             return b'{"accepted":%d,"rejected":[]}' % size
-        return wire.to_json(parsed.reply(self._live, Receipt.of(size, verdicts)))
+        return await parsed.reply(self._live, Receipt.of(size, verdicts))
 
     async def push_thresholds(self) -> None:
         seen = self._live.broadcast.latest

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from isobit.estimator.errors import InputError
 from isobit.estimator.times import iso
 from isobit.service import limits
-from isobit.service.web import batches, models
+from isobit.service.web import batches, models, uploads
 from isobit.service.web.routes.parameters import SITE, Live, read_time
 from isobit.service.web.wire import Json
 
@@ -35,11 +35,24 @@ _READINGS = {
 @router.post("/readings", response_model=models.Reply, openapi_extra=_body(_READINGS))
 async def send_readings(live: Live, request: Request) -> Json:
     """Store one reading, an array or a table. The websocket /feed takes the same JSON, and binary frames."""
-    body, media_type = await request.body(), request.headers.get("content-type", "").lower()
-    is_json = not _TABLE_TYPES.search(media_type) and ("json" in media_type or _JSON_START.match(body))
-    reader: batches.Reader = batches.from_json if is_json else batches.from_table
-    parsed = await batches.parse(reader, live.site, body, limits.BODY_READINGS)
-    return Json(parsed.reply(live, await live.submit(parsed.batch)))
+    media_type = request.headers.get("content-type", "").lower()
+
+    def reader(body: bytes) -> batches.Reader:
+        is_json = not _TABLE_TYPES.search(media_type) and ("json" in media_type or _JSON_START.match(body))
+        return batches.from_json if is_json else batches.from_table
+
+    async def parse(upload: uploads.Upload) -> batches.Parsed:
+        if upload.is_large:
+            return await upload.in_turn(lambda body: reader(body)(live.site, body, limits.BODY_READINGS))
+        body = upload.read()
+        return await batches.parse(reader(body), live.site, body, limits.BODY_READINGS)
+
+    async with uploads.received(request) as upload:
+        parsed = await parse(upload)
+        if parsed.rejected and await live.has_new_edits():
+            parsed = await parse(upload)
+    parsed = parsed.limited_to(live.site, request.scope["sensors"]())
+    return Json(await parsed.reply(live, await live.submit(parsed.batch)))
 
 
 @router.post(
