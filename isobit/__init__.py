@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from isobit.api import Estimator, Field, Site, estimate
+    from isobit.api import Estimator, Field, Site, estimate, to_xarray
     from isobit.estimator.errors import InputError
     from isobit.estimator.systems.horizon import MovingHorizon, full_information
     from isobit.estimator.systems.problem import Problem, Trajectory
@@ -22,6 +22,7 @@ __all__ = [
     "Trajectory",
     "estimate",
     "full_information",
+    "to_xarray",
 ]
 _HOMES = (
     "isobit.estimator.errors",

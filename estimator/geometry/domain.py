@@ -47,17 +47,27 @@ class Domain:
     def weights(self, coordinates: ArrayLike, names: Sequence[str] | None = None) -> csr_array:
         """(points, nodes): interpolates a nodal field. A point outside is an error."""
         xy = self.projection.to_xy(coordinates)
-        # The slack is for coordinates that were rounded, or lie on a parallel that the shape has as chords.
-        slack = self.mesh_size / 500
-        weights, inside = self.mesh.locate(xy, slack)
+        weights, inside = self.mesh.locate(xy, self._slack)
         if inside.all():
             return weights
-        for row in np.flatnonzero(~inside & (nearest_within(self.shape, xy)[1] > slack))[:1].tolist():
+        for row in np.flatnonzero(~self.holds(coordinates))[:1].tolist():
             x, y = np.reshape(coordinates, (-1, 2))[row]
             raise InputError(
                 f"{shown(names[row]) if names else 'the point'} at ({x:.9g}, {y:.9g}) is outside the domain"
             )
         return self.mesh.locate(xy, np.inf)[0]
+
+    def holds(self, coordinates: ArrayLike) -> Flags:
+        """Whether each point is on the mesh, or in the detail of the outline that the mesh leaves out."""
+        xy = self.projection.to_xy(coordinates)
+        inside = nearest_within(self.shape, xy)[1] <= self._slack
+        inside[~inside] = self.mesh.locate(xy[~inside], self._slack)[1]
+        return inside
+
+    @property
+    def _slack(self) -> float:
+        """For coordinates that were rounded, or lie on a parallel that the shape has as chords."""
+        return self.mesh_size / 500
 
     def snap(self, points: Points, noun: str = "point") -> tuple[csr_array, tuple[str, ...]]:
         """Weights and notices. Like a sensor, a point just outside is moved to the edge."""
@@ -72,7 +82,7 @@ class Domain:
     def reaches(self, coordinates: Floats) -> Flags:
         """Whether each point is inside, or near enough to be moved to the edge."""
         gaps = nearest_within(self.shape, self.projection.to_xy(coordinates))[1]
-        return gaps <= max(self.snap_distance, self.mesh_size / 500)
+        return gaps <= max(self.snap_distance, self._slack)
 
     def on_mesh(self, coordinates: Floats) -> Floats:
         """The nearest point of the mesh to each, in metres. NaN stays NaN."""

@@ -84,6 +84,18 @@ def parse_points(
     return Points(ids, coordinates, axes.geographic, notices=told, covariates=covariates), table
 
 
+def read_positions(table: Table, settings: Settings, geographic: bool) -> tuple[Floats, Floats | None]:
+    """Every row's coordinates and covariates, NaN where they are blank. The rows need no ids."""
+    axes, numbers = Axes.of(table, settings, geographic), []
+    if axes.geographic != geographic:
+        raise table.lacks(f"{'lon and lat' if geographic else 'x and y'} columns, as the sensors have")
+    for column in axes.readable():
+        axis, faults = read_numbers(table, column, settings.tables)
+        table.refuse(faults)
+        numbers.append(axis)
+    return axes.to_site(np.column_stack(numbers), table.name), _covariates(table, settings)
+
+
 def covariate_column(table: Table, name: str, settings: Settings) -> Floats | None:
     """NaN where a cell is blank or holds a code for no data. None if there is no such column."""
     found = [column for column in table.columns if column.heading.text == name]

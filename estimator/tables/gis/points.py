@@ -1,6 +1,7 @@
 """A layer of points as a table."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -8,8 +9,9 @@ import shapely
 from isobit.estimator.crs import LON_LAT, convert, in_degrees, on_earth
 from isobit.estimator.errors import InputError
 from isobit.estimator.tables.gis.files import read_layer
-from isobit.estimator.tables.gis.layer import parts_of
+from isobit.estimator.tables.gis.layer import Layer, parts_of
 from isobit.estimator.tables.reader.column import Column
+from isobit.estimator.tables.reader.frames import frame_table
 from isobit.estimator.tables.reader.headings import SPELLINGS, Heading
 from isobit.estimator.tables.reader.table import Table
 
@@ -23,8 +25,24 @@ def grid_of(path: Path, role: str) -> str | None:
 
 
 def layer_table(path: Path, role: str, site_crs: str | None, geographic: bool | None = None) -> Table:
+    return points_table(read_layer(path, shapely.Point, role), site_crs, geographic)
+
+
+def frame_layer(frame: Any, name: str) -> Layer | None:
+    """None unless it is a GeoDataFrame."""
+    if (
+        geometry := getattr(type(frame), "active_geometry_name", None) and frame.active_geometry_name
+    ) is None:
+        return None
+    # A table needs a column, and the geometry's own x will replace this one.
+    table = frame_table(frame.drop(columns=geometry).assign(x=0), name, "id")
+    shapes = [shapely.GeometryCollection() if shape is None else shape for shape in frame.geometry]
+    attributes = {column.heading.text: column.cells() for column in table.columns}
+    return Layer(name, shapes, attributes, None if frame.crs is None else frame.crs.to_wkt())
+
+
+def points_table(layer: Layer, site_crs: str | None, geographic: bool | None = None) -> Table:
     """Its attributes, and each point in the site's coordinates, as far as they are known yet."""
-    layer = read_layer(path, shapely.Point, role)
     points = [parts_of(geometry, shapely.Point) for geometry in layer.geometries]
     if not any(points):
         raise InputError(f"{layer.name}: has no points")
