@@ -49,6 +49,9 @@ def estimate(
     sensors: Annotated[
         bool, typer.Option("--sensors", help="Write the sensors and their states to a .geojson.")
     ] = False,
+    alerts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the site's alerts to this CSV.")
+    ] = None,
 ) -> None:
     """Estimate the field from a log, as the service would have."""
     from isobit.estimator.exports import FORMATS, Export
@@ -73,6 +76,12 @@ def estimate(
         raise InputError('--interval and --above need an sd, which only method = "coupled" gives')
     snapshots = _run(site, log, time)
     inputs = readings, at and file_of(at), *site_inputs(site_file, site)
+    if alerts and not site.settings.alert:
+        raise InputError(f"--alerts: {site_file} has no [[alert]] section")
+    if alerts and alerts.resolve() == out.resolve():
+        raise InputError("--alerts and --out name the same file")
+    if site.settings.alert:
+        snapshots = _watched(site, snapshots, alerts, inputs)
     with result_file(out, *inputs) as file, blas_threads():
         if export:
             export.write(file, site, snapshots)
@@ -81,6 +90,30 @@ def estimate(
             where, notices = site.snap(points)
             tell(notices)
             file.writelines(point_rows(points.ids, where, snapshots, extras))
+
+
+def _watched(
+    site: "Site", snapshots: Iterator["Snapshot"], out: Path | None, inputs: tuple[Path | None, ...]
+) -> Iterator["Snapshot"]:
+    """The same snapshots, with their alerts shown on the way and, at the end, written to `out`."""
+    from contextlib import nullcontext
+
+    from isobit.estimator.alerts.watch import Watch
+    from isobit.estimator.report.table import write_alerts
+    from isobit.estimator.times import iso
+
+    watch, alerts = Watch(), {}
+    with result_file(out, *inputs) if out else nullcontext() as file:
+        for snapshot in snapshots:
+            for alert in watch.update(site, snapshot).changes:
+                alerts[alert.id] = alert
+                if alert.until is None and len(alerts) <= _MOST_NOTICES:
+                    tell([f"{iso(alert.since)}: alert {alert.name!r}: {alert.message}"])
+            yield snapshot
+        if file:
+            file.write(write_alerts(alerts.values()))
+        elif len(alerts) > _MOST_NOTICES:
+            tell([f"{len(alerts):,} alerts fired in all: --alerts FILE lists them"])
 
 
 def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:

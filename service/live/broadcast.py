@@ -26,6 +26,8 @@ class Publication:
     revision: str
     """The fingerprint of the site that it was made for."""
     truth: Floats | None = None
+    zones: bytes | None = None
+    """Their estimates, which cannot be had again once the outlook is gone."""
     encoded: dict[str, bytes] = field(default_factory=dict, init=False, repr=False)
     """By wire format, so that each is made once however many ask."""
 
@@ -42,7 +44,8 @@ class Publication:
 
     def to_bytes(self) -> bytes:
         truth = {} if self.truth is None else {"truth": self.truth}
-        return pack(self.snapshot.to_arrays() | truth | {"revision": np.array(self.revision)})
+        zones = {} if self.zones is None else {"zones": np.frombuffer(self.zones, np.uint8)}
+        return pack(self.snapshot.to_arrays() | truth | zones | {"revision": np.array(self.revision)})
 
     @classmethod
     def from_bytes(cls, body: bytes) -> "Publication":
@@ -50,7 +53,8 @@ class Publication:
         arrays = unpack(body)
         try:
             revision, truth = str(arrays.pop("revision")), arrays.pop("truth", None)
-            return cls(Snapshot.from_arrays(arrays), revision, truth)
+            zones = arrays.pop("zones").tobytes() if "zones" in arrays else None
+            return cls(Snapshot.from_arrays(arrays), revision, truth, zones)
         except (KeyError, TypeError) as error:
             raise ValueError(f"damaged snapshot: {error}") from None
 

@@ -95,7 +95,7 @@ class Revision:
             in_service=None if table.dated is None else table.in_service(old.time),
             outlook=None,
         )
-        return Publication(snapshot, publication.revision, by_node(publication.truth))
+        return Publication(snapshot, publication.revision, by_node(publication.truth), publication.zones)
 
     @cached_property
     def _mesh(self) -> Mesh:
