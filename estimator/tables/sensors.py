@@ -123,14 +123,12 @@ class SensorTable(Points):
         """Whether all send bits, with no hysteresis and no dates."""
         return self.dated is None and self.only_bits and not self.hysteresis.any()
 
-    @cached_property
-    def dates_digest(self) -> str | None:
-        """It changes with each live edit. None if the table has no dates."""
-        return (
-            None
-            if self.dated is None
-            else sha256(np.append(self.dated.start, self.dated.until).data).hexdigest()[:16]
-        )
+    def revision_at(self, time: float) -> str | None:
+        """It changes with each live edit, and at each date in the table. None if there are no dates."""
+        if self.dated is None:
+            return None
+        dates = np.append(self.dated.start, self.dated.until)
+        return sha256(dates.tobytes() + (dates <= time).tobytes()).hexdigest()[:16]
 
     def by_kind(self, rows: Ints) -> Iterator[tuple[Kind, Flags]]:
         """Each kind in the table, and which of these rows have it."""

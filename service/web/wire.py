@@ -62,7 +62,7 @@ def compact(site: Site, publication: Publication) -> bytes:
     header = {
         "time": iso(snapshot.time),
         "revision": site.fingerprint,
-        "sensors": site.sensors.dates_digest,
+        "sensors": site.sensors.revision_at(snapshot.time),
         "arrays": {name: len(values) for name, values in arrays.items()},
         "source": source(site, snapshot),
         "rmse": publication.rmse,

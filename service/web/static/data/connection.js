@@ -5,6 +5,7 @@ import { Mesh } from "../map/mesh.js";
 import { openStream, pause, Refusal, request, seconds, sitePath } from "./api.js";
 import { decodeFrame } from "./frame.js";
 import { loadFloorPlan, placeScenery } from "./scenery.js";
+import { placedSensors } from "./sensors.js";
 
 const CHECK_EVERY = 10_000;
 const LONGEST_WAIT = 4000;
@@ -40,15 +41,12 @@ async function loadSite() {
   // Zones are no part of the revision, but an edit takes a restart, and so brings the page back here.
   const scenery = await getJson(`${sitePath(name)}/map`);
   if (site.revision !== state.site?.revision) {
-    const [triangles, table] = await Promise.all(
-      ["/mesh", "/sensors"].map((to) => getJson(sitePath(name) + to)),
-    );
+    const [triangles, table] = await Promise.all([
+      getJson(`${sitePath(name)}/mesh`),
+      request(`${sitePath(name)}/sensors`, { all: true }).then((response) => response.json()),
+    ]);
     const mesh = new Mesh(triangles, site.geographic, scenery.metres_per_unit);
-    const sensors = table.map((sensor, row) => {
-      const coordinates = site.geographic ? [sensor.lon, sensor.lat] : [sensor.x, sensor.y];
-      const xy = mesh.projection.toMetres(coordinates);
-      return { ...sensor, row, coordinates, xy, at: mesh.lazyProbe(xy) };
-    });
+    const sensors = placedSensors(table, mesh);
     set({ mesh, sensors, latest: null, frame: null, selection: null, proposals: [] });
   }
   if (site.time === null) set({ latest: null, time: null });

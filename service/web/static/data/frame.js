@@ -8,6 +8,7 @@ export function decodeFrame(buffer) {
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, headerSize)));
   const leak = header.source && { ...header.source, likely: header.source.probability > 0.5 };
   const frame = { time: seconds(header.time), revision: header.revision, rmse: header.rmse, leak };
+  frame.table = header.sensors;
   let offset = 4 + headerSize;
   for (const [name, length] of Object.entries(header.arrays)) {
     frame[name] = new Float32Array(buffer, offset, length);

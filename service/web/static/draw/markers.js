@@ -17,6 +17,14 @@ const haloed = (path, colour, halo) => [
 const MARKERS = {
   above: [[UP, PAPER, INK, 1.4]],
   below: [[DOWN, INK, PAPER, 1.4]],
+  levels: [
+    ["M-6-6H6V6H-6Z", PAPER, INK, 1.4],
+    ["M-6-2H6M-6 2H6", "none", INK, 1.2],
+  ],
+  analogue: [
+    [disc(6.5), PAPER, INK, 1.4],
+    ["M-1 1 3-3", "none", INK, 1.8],
+  ],
   silent: [
     [disc(5.5), "#8b95a7", INK, 1.4],
     ["M-2.5 0h5", "none", INK, 1.6],

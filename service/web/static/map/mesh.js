@@ -23,6 +23,7 @@ export class Mesh {
     });
     this.box = box;
     this.size = nodes.length;
+    this.firstNode = nodes[0];
     this.bands = this.#sortIntoBands();
     this.outline = this.#rings();
   }

@@ -1,6 +1,6 @@
 // Which markers a view shows.
 
-import { STATUSES } from "../common/sensor.js";
+import { inService, STATUSES } from "../common/sensor.js";
 
 const CROWD = 500;
 const LEAST_CELL = 20;
@@ -23,7 +23,9 @@ export function inSight(places, camera) {
  * of a grid, and the suspects. The grid is fixed to the ground: the same ones stay while panning.
  */
 export function sensorsShown({ sensors, frame, showSensors }, camera) {
-  const all = showSensors ? inSight(sensors, camera) : [];
+  const all = (showSensors ? inSight(sensors, camera) : []).filter(({ row }) =>
+    inService({ sensors, frame }, row),
+  );
   if (all.length <= CROWD) return { shown: all, thinned: false };
   const size = 2 ** Math.ceil(Math.log2(LEAST_CELL / camera.scale));
   const cells = new Set();

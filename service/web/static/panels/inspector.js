@@ -5,6 +5,7 @@ import { duration, estimate, place, withUnit } from "../common/format.js";
 import { BAND } from "../common/probability.js";
 import { levelText, readingOf } from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
+import { extent } from "../common/ticks.js";
 import { askJson } from "../data/api.js";
 import { followSeries } from "../data/series.js";
 import { chart } from "../draw/chart.js";
@@ -23,7 +24,7 @@ export function mountInspector() {
     );
     span.replaceChildren(html("option", { value: 0 }, "All history"), ...options);
     // Open on the most central sensor, to show what a click gives.
-    const offCentre = ({ xy }) => Math.hypot(...xy);
+    const offCentre = ({ xy, in_service }) => (in_service ? Math.hypot(...xy) : Infinity);
     set({ span: 0, selection: sensors.reduce((a, b) => (offCentre(b) < offCentre(a) ? b : a)) });
   });
   span.addEventListener("change", () => set({ span: Number(span.value) }));
@@ -54,8 +55,11 @@ export function mountInspector() {
 
 function sensorFacts(state, row) {
   const [next, age] = [state.frame?.next_threshold[row], state.frame?.age[row]];
+  const sensor = state.sensors[row];
   return facts([
     ["Reading", readingOf(state, row)],
+    ["Thresholds", sensor.thresholds?.map((level) => levelText(state, level)).join(", ")],
+    ["Hysteresis", sensor.hysteresis > 0 && withUnit(levelText(state, sensor.hysteresis), state.site.unit)],
     ["Last seen", !state.frame?.ahead && age > state.site.step && `${duration(age)} before`],
     ["Next threshold", Number.isFinite(next) && withUnit(levelText(state, next), state.site.unit)],
   ]);
@@ -81,14 +85,31 @@ async function load() {
   return { ...columns, past };
 }
 
-function history(series, { time }) {
+/** A failed probe's −9999 would flatten every other line. */
+function plausible(readings, band) {
+  const [low, high] = extent(...band);
+  const reach = band.length ? 2 * (high - low) : Infinity;
+  return readings.map((value) =>
+    value !== null && value > low - reach && value < high + reach ? value : null,
+  );
+}
+
+function history(series, { time, selection }) {
   if (series?.error) return [html("p", { class: "note" }, `No history: ${series.error.message}`)];
   if (!series?.time.length) return [];
-  const { mean, sd, truth, threshold, value: bits, past } = series;
+  const { mean, sd, truth, threshold, value, past } = series;
+  const isBit = threshold?.some(Number.isFinite);
+  const [bits, reading] = [isBit ? value : null, selection?.kind === "analogue" && !isBit ? value : null];
   const edge = (sign) => mean.map((middle, i) => (sd[i] == null ? null : middle + sign * BAND * sd[i]));
   const band = sd[0] == null ? [] : [edge(-1), edge(1)];
   const forecast = past < mean.length ? mean.map((middle, i) => (i < past - 1 ? null : middle)) : null;
-  const lines = { threshold, truth, estimate: mean.slice(0, past), forecast };
+  const lines = {
+    threshold: isBit ? threshold : null,
+    reading: reading && plausible(reading, band),
+    truth,
+    estimate: mean.slice(0, past),
+    forecast,
+  };
   const key = Object.keys(lines)
     .filter((name) => lines[name])
     .reverse()

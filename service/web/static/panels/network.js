@@ -1,13 +1,14 @@
 // The sensors as a key with counts, and as a list that can be searched and used by keyboard.
 
 import { byId, html, setText } from "../common/dom.js";
-import { conditionOf, levelText, readingOf, thresholdOf } from "../common/sensor.js";
+import { conditionOf, inService, levelText, meaningOf, readingOf, thresholdOf } from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
 import { markerIcon } from "../draw/markers.js";
 
-const CONDITIONS = ["above", "below", "silent", "suspect"];
+const CONDITIONS = ["above", "below", "levels", "analogue", "silent", "suspect"];
+const OTHER_KINDS = ["levels", "analogue"];
 const MOST_ROWS = 100;
-const URGENCY = { suspect: 0, silent: 1, above: 2, below: 2 };
+const URGENCY = { suspect: 0, silent: 1, above: 2, below: 2, levels: 2, analogue: 2 };
 
 export function mountNetwork() {
   const [body, search] = [byId("sensor-rows"), byId("sensor-search")];
@@ -17,14 +18,17 @@ export function mountNetwork() {
   const rows = new WeakMap();
 
   function update() {
-    const conditions = state.sensors.map(({ row }) => conditionOf(state, row));
+    const conditions = state.sensors.map(({ row }) => inService(state, row) && conditionOf(state, row));
+    const hasBits = state.sensors.some(({ threshold }) => threshold !== null);
     CONDITIONS.forEach((name, i) => {
       const count = conditions.filter((condition) => condition === name).length;
       setText(counts[i], String(count));
       counts[i].parentElement.classList.toggle("none", !count);
+      const absent = name === "above" || name === "below" ? !hasBits : OTHER_KINDS.includes(name) && !count;
+      counts[i].parentElement.hidden = absent;
     });
     const wanted = search.value.trim().toLowerCase();
-    const found = state.sensors.filter(({ id }) => id.toLowerCase().includes(wanted));
+    const found = state.sensors.filter(({ id, row }) => conditions[row] && id.toLowerCase().includes(wanted));
     found.sort((a, b) => URGENCY[conditions[a.row]] - URGENCY[conditions[b.row]]);
     const listed = found.slice(0, MOST_ROWS).map((sensor) => {
       if (!rows.has(sensor)) rows.set(sensor, newRow(sensor));
@@ -52,7 +56,10 @@ function newRow(sensor) {
 
 function fillRow(element, sensor, condition) {
   const [, reading, threshold, next] = element.cells;
-  if (element.dataset.condition !== condition) reading.replaceChildren(markerIcon(condition), condition);
+  const words = OTHER_KINDS.includes(condition) ? meaningOf(state, sensor.row) : condition;
+  if (element.dataset.condition !== condition || reading.textContent !== words) {
+    reading.replaceChildren(markerIcon(condition), words);
+  }
   element.dataset.condition = condition;
   element.setAttribute("aria-current", state.selection === sensor);
   reading.title = readingOf(state, sensor.row);
