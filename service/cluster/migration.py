@@ -5,6 +5,7 @@ from math import inf
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.wording import shown
@@ -14,7 +15,7 @@ from isobit.service.cluster.worker import Leases
 from isobit.service.errors import Unavailable
 from isobit.service.live.progress import BEFORE_LEAP, CHECKPOINT, PROGRESS, Progress
 from isobit.service.options import NatsLogin
-from isobit.service.store.base import NEVER, SiteStore
+from isobit.service.store.base import ALERT_SLOTS, NEVER, SiteStore
 from isobit.service.store.packing import pack, unpack
 from isobit.service.store.sqlite import LOG_FILE, SqliteSite, open_sqlite
 
@@ -27,7 +28,7 @@ async def migrate(
     """Copy every site, and return their names. The folder is left as it is."""
     if not (folder / LOG_FILE).is_file():
         raise InputError(f"{folder}: not a store: it has no {LOG_FILE}")
-    with open_sqlite(folder) as source:
+    with open_sqlite(folder, upgrade=False) as source:
         async with connect(url, login) as link:
             try:
                 names = await source.names()
@@ -62,17 +63,21 @@ async def _copy(source: SqliteSite, target: NatsSite) -> None:
     slots = await source.slots()
     checkpoint = unpack(slots.pop(CHECKPOINT)) if slots.get(CHECKPOINT) else None
     slots.pop(BEFORE_LEAP, None)
-    progress = await Progress.of(source)
-    after, closed, resume_at, rewound = 0, NEVER, 0, 0
+    progress, alerts = await Progress.of(source), orjson.loads(slots.get(ALERT_SLOTS) or "{}")
+    after, closed, resume_at = 0, NEVER, 0
+    rewinds: dict[int, int] = {}
+    """Each one's position in the target, by its position in the source."""
     while records := await source.read(after):
         for record in records:
             position = await target.append(record, closed)
+            if record.closed < closed:
+                rewinds[record.position] = position
             after, closed = record.position, record.closed
             if checkpoint and after <= checkpoint["position"]:
                 resume_at = position
-            if after == progress.rewound:
-                rewound = position
-    slots[PROGRESS] = progress._replace(rewound=rewound).to_bytes()
+    slots[PROGRESS] = progress._replace(rewound=rewinds.get(progress.rewound, 0)).to_bytes()
+    if alerts:
+        slots[ALERT_SLOTS] = orjson.dumps(alerts | {"rewind": rewinds.get(alerts["rewind"], 0)})
     if checkpoint:
         slots[CHECKPOINT] = pack(checkpoint | {"position": np.array(resume_at)})
     time = -inf

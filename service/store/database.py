@@ -31,8 +31,13 @@ log = logging.getLogger(__name__)
 class Database:
     """Writes and reads each have a connection and a thread, so that neither waits for the other."""
 
-    def __init__(self, path: Path, migrations: Sequence[str], synchronous: str, remedy: str) -> None:
-        """`migrations[n]` is the SQL from version n to n + 1. `remedy` says what to do about damage."""
+    def __init__(
+        self, path: Path, migrations: Sequence[str], synchronous: str, remedy: str, upgrade: bool = True
+    ) -> None:
+        """`migrations[n]` is the SQL from version n to n + 1. `remedy` says what to do about damage.
+
+        Without `upgrade` an older file keeps its version, and can only be read.
+        """
         self._path, self._remedy = path, remedy
         self.problem: str | None = None
         """Why the last write failed, if it did."""
@@ -46,10 +51,12 @@ class Database:
             if version == 0:
                 self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")
             self._writer.executescript(f"{_SETTINGS}; PRAGMA synchronous = {synchronous}")
-            if version < VERSION:
-                steps = ";".join(migrations[version:])
+            steps = ";".join(migrations[version:])
+            if version < VERSION and upgrade:
                 self._writer.executescript(f"BEGIN; {steps}; PRAGMA user_version = {VERSION}; COMMIT")
             self._reader = sqlite3.connect(path, check_same_thread=False)
+            if not upgrade:
+                self._reader.executescript(steps.replace("CREATE TABLE", "CREATE TEMP TABLE"))
         except sqlite3.Error as error:
             hint = (
                 ""

@@ -50,8 +50,11 @@ _PRUNE_ROWS = 100
 
 
 @contextmanager
-def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteStore"]:
-    """With `retain`, in seconds, a store on a full disk first gives up the history that is older."""
+def open_sqlite(folder: Path, retain: float | None = None, upgrade: bool = True) -> Iterator["SqliteStore"]:
+    """With `retain`, in seconds, a store on a full disk first gives up the history that is older.
+
+    Without `upgrade` a store of an older format stays so, and can only be read.
+    """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: the store must be a folder")
     folder.mkdir(parents=True, exist_ok=True)
@@ -59,10 +62,10 @@ def open_sqlite(folder: Path, retain: float | None = None) -> Iterator["SqliteSt
         if retain is not None:
             make_room(folder / ESTIMATES_FILE, retain)
         repair = f"stop the service and run `isobit repair {folder}`, or restore a backup"
-        log = Database(folder / LOG_FILE, [_LOG_SCHEMA, _LOG_UPGRADE], "FULL", repair)
+        log = Database(folder / LOG_FILE, [_LOG_SCHEMA, _LOG_UPGRADE], "FULL", repair, upgrade)
         stack.callback(log.close)
         # What a power cut takes from this file is computed again from the log.
-        estimates = Database(folder / ESTIMATES_FILE, [_ESTIMATES_SCHEMA, ""], "NORMAL", repair)
+        estimates = Database(folder / ESTIMATES_FILE, [_ESTIMATES_SCHEMA, ""], "NORMAL", repair, upgrade)
         stack.callback(estimates.close)
         yield SqliteStore(log, estimates)
 

@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 from isobit.service.cluster.link import connect
+from isobit.service.cluster.migration import migrate
 from isobit.service.cluster.objects import Objects
 from isobit.service.cluster.store import NatsStore
 from isobit.service.store.base import VERSION
@@ -42,10 +43,25 @@ def released_part(now, then):
     return {key: now[key] for key in then}
 
 
-def test_it_opens_whole_after_a_kill_in_the_middle_of_its_upgrade(nats, tmp_path):
+def assert_answers(api, file):
+    answers = json.loads(file.read_text())
+    assert api.get("/readings").text.split() == answers.pop("/readings").split()
+    for route, answer in answers.items():
+        assert released_part(api.get(route).json(), json.loads(answer)) == json.loads(answer)
+
+
+def test_a_released_sqlite_store_moves_in_and_is_left_as_it_was(nats, tmp_path):
+    folder = shutil.copytree(HERE / "store_v1" / "store", tmp_path / "store")
+    files = {file: file.read_bytes() for file in folder.glob("*.db")}
+    assert asyncio.run(migrate(folder, nats.url, lambda done, total: None)) == ["room"]
+    assert len(files) == 2 and all(file.read_bytes() == body for file, body in files.items())
+    with serving(HERE / "store_v1" / "room.toml", "--clock", "data", "--nats", nats.url) as worker:
+        assert_answers(worker.api, HERE / "store_v1" / "answers.json")
+
+
+def test_a_released_nats_store_opens_whole_after_a_kill_in_the_middle_of_its_upgrade(nats, tmp_path):
     nats.kill()
     shutil.unpack_archive(HERE / "store_v1" / "nats.zip", nats.folder)
-    answers = json.loads((nats.folder / "answers.json").read_text())
     nats.start()
     formats, objects = asyncio.run(survey(nats.url))
     assert formats == [1, 1] and {name.split("/")[0] for name in objects} == {"slot", "readings"}
@@ -61,9 +77,7 @@ def test_it_opens_whole_after_a_kill_in_the_middle_of_its_upgrade(nats, tmp_path
     assert asyncio.run(survey(nats.url)) == ([1, VERSION], objects)
 
     with serving(*arguments) as worker:
-        assert worker.api.get("/readings").text.split() == answers.pop("/readings").split()
-        for route, answer in answers.items():
-            assert released_part(worker.api.get(route).json(), json.loads(answer)) == json.loads(answer)
+        assert_answers(worker.api, nats.folder / "answers.json")
         run_steps(worker.api, [8])
         assert len(get(worker.api, "/series", sensor="s0", to=at(8))["time"]) == 9
     asyncio.run(claim(nats.url))
