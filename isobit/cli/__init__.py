@@ -13,7 +13,9 @@ from isobit.cli.estimate import estimate
 from isobit.cli.feed import feed
 from isobit.cli.fit import fit
 from isobit.cli.migrate import migrate
+from isobit.cli.notify import notify
 from isobit.cli.place import place
+from isobit.cli.report import report
 from isobit.cli.serve import serve
 from isobit.cli.simulate import simulate
 from isobit.cli.study import study
@@ -54,6 +56,8 @@ app.command()(simulate)
 app.command()(feed)
 app.command()(estimate)
 app.command()(validate)
+app.command()(report)
+app.command()(notify)
 app.command()(fit)
 app.command()(place)
 app.command()(study)

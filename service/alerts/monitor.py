@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NoReturn
 
 from isobit.estimator.alerts.alert import Alert
 from isobit.estimator.alerts.conditions import rules_in_force
@@ -11,10 +13,10 @@ from isobit.estimator.alerts.zones import estimate_zones
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.service.alerts.ledger import Head, Ledger
-from isobit.service.alerts.outbox import Outboxes
+from isobit.service.alerts.outbox import Outbox, Outboxes
 from isobit.service.alerts.zones import Item, rules_digest, to_store, with_alerts, zones_at
 from isobit.service.retry import retry
-from isobit.service.store.base import NEVER, SiteStore
+from isobit.service.store.base import NEVER, Rewind, SiteStore
 
 _MOST_LOGGED = 20
 """Changes from one batch of steps."""
@@ -83,7 +85,7 @@ class Monitor:
         alerts = await self.between(snapshot.time, snapshot.time)
         return with_alerts(items, (alert for alert in alerts if alert.until != snapshot.time))
 
-    async def take_over(self, latest: Snapshot | None) -> Judge:
+    async def take_over(self, latest: Snapshot | None, rewinds: list[Rewind]) -> Judge:
         """Each time that the estimator starts, with the site claimed. `latest` is the last step published."""
         if not self.leading:
             await retry(self._ledger.refresh)
@@ -94,7 +96,7 @@ class Monitor:
         if latest is None and head.rules != self._rules:
             # The history is being rebuilt under other rules. What they make of the past is no news.
             through = max(through, self._closed_at_start)
-        rewinds = [each for each in await retry(self._store.rewinds) if each.position > head.rewind]
+        rewinds = [each for each in rewinds if each.position > head.rewind]
         if head.rules:
             through = min([through, *(each.closed for each in rewinds)])
         rewind = rewinds[-1].position if rewinds else head.rewind
@@ -113,16 +115,16 @@ class Monitor:
         for box in self.outboxes if changes else ():
             box.news.set()
 
-    async def deliver(self) -> None:
-        """Runs for as long as this worker leads the site."""
-        try:
-            await self._leading.wait()
-            await self.outboxes.run()
-            await asyncio.Future()
-        finally:
-            self._leading.clear()
-            for box in self.outboxes:
-                box.failure = None
+    async def deliver(self, box: Outbox) -> NoReturn:
+        await self._leading.wait()
+        await box.run(self.outboxes.save)
+
+    def resign(self) -> None:
+        self._leading.clear()
+
+    def problems(self) -> Iterator[str]:
+        if self.leading:
+            yield from self.outboxes.problems()
 
     async def _fresh(self) -> Ledger:
         if not self.leading:

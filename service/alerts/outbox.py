@@ -142,14 +142,9 @@ class Outboxes:
                 saved.get(key) or next(replaced, {"next": self._ledger.head.count, "waiting": []})
             )
         if saved.keys() != self._boxes.keys():
-            await self._save()
+            await self.save()
 
-    async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            for box in self:
-                tasks.create_task(box.run(self._save))
-
-    async def _save(self) -> None:
+    async def save(self) -> None:
         async with self._saving:
             body = orjson.dumps({key: box.state() for key, box in self._boxes.items()})
             await retry(lambda: self._store.publish([], {_SLOT: body}))

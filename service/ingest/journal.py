@@ -37,9 +37,17 @@ async def position_before(site: Site, store: SiteStore, time: float) -> int:
 
 
 async def export(
-    site: Site, store: SiteStore, start: float, end: float, skipped: Callable[[str], None] = log.warning
+    site: Site,
+    store: SiteStore,
+    start: float,
+    end: float,
+    skipped: Callable[[str], None] = log.warning,
+    most: float | None = None,
 ) -> Export:
-    """The readings dated from `start` to `end`, however late they came. `skipped` is told of damage."""
+    """The readings dated from `start` to `end`, however late they came. `skipped` is told of damage.
+
+    Raises TooLarge for more than `most` of them, which is a reply's limit unless it is given.
+    """
     start, end = to_microseconds(np.array([start, end])).tolist()
     rows = dict(site.sensors.rows)
     parts, count = [], 0
@@ -52,7 +60,7 @@ async def export(
         wanted = (start <= readings.time) & (readings.time <= end)
         parts.append(readings[wanted])
         arrivals.append(arrival[wanted])
-        if (count := count + len(parts[-1])) > limits.EXPORT_READINGS:
+        if (count := count + len(parts[-1])) > (most or limits.EXPORT_READINGS):
             raise TooLarge(f"over {limits.EXPORT_READINGS:,} readings: narrow the range with from and to")
 
     def gather() -> Export:

@@ -15,6 +15,7 @@ from typing import NoReturn, TypeVar
 from isobit.estimator.arrays import Floats
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
+from isobit.service.alerts.monitor import Judge, Monitor
 from isobit.service.errors import Damaged
 from isobit.service.ingest.entry import ceiling
 from isobit.service.live.broadcast import Broadcast, Publication
@@ -65,6 +66,7 @@ class Runner:
     broadcast: Broadcast
     publisher: Publisher
     metrics: SiteMetrics
+    alerts: Monitor
     turn: asyncio.Lock
     """Shared by the sites: hundreds of threads at once would starve the event loop of the GIL."""
     retention: Retention
@@ -89,7 +91,9 @@ class Runner:
                     await self.publisher.take_over()
                     rewinds = await retry(self.store.rewinds)
                     while True:
-                        rewinds = [*rewinds, await self._follow(await self._restore(rewinds))]
+                        estimation, latest = await self._restore(rewinds), self.broadcast.latest
+                        judge = await self.alerts.take_over(latest.snapshot if latest else None, rewinds)
+                        rewinds = [*rewinds, await self._follow(estimation, judge)]
                 except Deposed:
                     raise
                 except Damaged as error:
@@ -137,7 +141,7 @@ class Runner:
         """--retain spares the log after the latest checkpoint only."""
         return slot == CHECKPOINT or bool(await retry(lambda: self.store.read(0, estimation.position)))
 
-    async def _follow(self, estimation: Estimation) -> Rewind:
+    async def _follow(self, estimation: Estimation, judge: Judge) -> Rewind:
         """Until the log holds a rewind that is new to the estimation."""
         await self.publisher.share_edits(estimation.edits, estimation.site)
         unsaved, spent, allowance = 0, 0.0, 0.0
@@ -148,7 +152,7 @@ class Runner:
                 return rewind
             started = monotonic()
             if records:
-                await self._apply(estimation, records)
+                await self._apply(estimation, judge, records)
             elif self.broadcast.problem or self.broadcast.replayed is not None:
                 await self.publisher.publish([], estimation.through)
             unsaved, spent = unsaved + len(records), spent + monotonic() - started
@@ -170,7 +174,7 @@ class Runner:
     async def _checkpoint(self, slot: str, estimation: Estimation) -> None:
         await self.publisher.save(slot, await self._off_loop(lambda: pack(estimation.state())))
 
-    async def _apply(self, estimation: Estimation, records: list[Record]) -> None:
+    async def _apply(self, estimation: Estimation, judge: Judge, records: list[Record]) -> None:
         """As many of these records as fit before the next checkpoint or leap, and one at least."""
         leap = estimation.leap(records[0])
         if leap and all(leap[1] - leap[0] > end - start for start, end in estimation.leaps):
@@ -181,14 +185,18 @@ class Runner:
         more = takewhile(lambda record: monotonic() < deadline and not estimation.leap(record), records[1:])
         work, finished = chain.from_iterable(map(estimation.apply, chain(records[:1], more))), False
         while not finished:
-            news, finished = await self._off_loop(lambda: self._slice(work))
+            news, finished = await self._off_loop(lambda: self._slice(work, estimation, judge))
+            if news:
+                await self.alerts.commit(judge)
             await self.publisher.share_edits(estimation.edits, estimation.site)
             reached = max(self._reached, estimation.through)
             replayed = reached if reached < self.broadcast.through else None
             if news or estimation.through > self.broadcast.through or replayed != self.broadcast.replayed:
                 await self.publisher.publish(news, estimation.through, replayed=replayed)
 
-    def _slice(self, work: Iterator[Snapshot]) -> tuple[list[Publication], bool]:
+    def _slice(
+        self, work: Iterator[Snapshot], estimation: Estimation, judge: Judge
+    ) -> tuple[list[Publication], bool]:
         """A short spell of work, in the thread: what is new in it, and whether it finished."""
         news: list[Publication] = []
         started = mark = perf_counter()
@@ -199,7 +207,8 @@ class Runner:
                 if news:
                     news[-1] = news[-1].without_outlook()
                 truth = self.truth(snapshot.time) if self.truth else None
-                news.append(Publication(snapshot, self.site.fingerprint, truth))
+                zones = judge.review(estimation.site, snapshot)
+                news.append(Publication(snapshot, self.site.fingerprint, truth, zones))
             if (mark := perf_counter()) > started + _SLICE_SECONDS:
                 return news, False
         return news, True

@@ -5,16 +5,19 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, NoReturn
 
 from isobit.estimator.arrays import Ints
 from isobit.estimator.site.edits import Edit
 from isobit.estimator.site.site import Site
 from isobit.estimator.times import iso
+from isobit.service.alerts.monitor import Monitor
+from isobit.service.alerts.zones import Item
 from isobit.service.errors import Unavailable
 from isobit.service.ingest.admission import REASONS, grace, leeway
 from isobit.service.ingest.intake import Batch, Intake
-from isobit.service.live.broadcast import Broadcast
+from isobit.service.live.broadcast import Broadcast, Publication
 from isobit.service.live.history import History
 from isobit.service.live.progress import Progress, refresh
 from isobit.service.live.publisher import Publisher
@@ -54,12 +57,17 @@ class LiveSite:
         self.broadcast = Broadcast()
         self.history = History(site, store, self.note_skipped)
         self.sensors = LiveSensors(site, store, self._use)
+        self.alerts = Monitor(site, store)
         self.owned = False
         self.mismatch: str | None = None
         """Set while other workers run a different version of this site."""
         self.bridge: Callable[[], Awaitable[None]] | None = None
         """Runs the MQTT bridge, for as long as this worker leads the site."""
-        self.warnings: list[Callable[[], Iterable[str]]] = [self.intake.warnings, self._own_warnings]
+        self.warnings: list[Callable[[], Iterable[str]]] = [
+            self.intake.warnings,
+            self._own_warnings,
+            self.alerts.problems,
+        ]
         """Each gives what /readyz should list, though the site is still being served."""
         self._turn = turn
         self._quiet_until = 0.0
@@ -69,6 +77,7 @@ class LiveSite:
 
     async def open(self) -> None:
         self.intake.closed = self._closed_at_start = await self.store.closed()
+        await self.alerts.open()
         await self.sensors.load()
         await refresh(self.broadcast, self.store, self.history)
 
@@ -102,6 +111,11 @@ class LiveSite:
         replayed = self.broadcast.replayed
         reached = self.broadcast.through if replayed is None else replayed
         return max(0.0, due - reached) if reached != NEVER else 0.0
+
+    async def zones(self, publication: Publication, past: bool = False) -> list[Item]:
+        """As GET /zones gives them, for a publication on the present mesh."""
+        stale = self.problem is not None
+        return await self.alerts.zones(self.site, publication.snapshot, publication.zones, past, stale)
 
     async def submit(self, readings: Batch) -> Receipt:
         """Store readings. A time of NaN means now."""
@@ -155,7 +169,7 @@ class LiveSite:
     async def lead(self) -> None:
         """Be the worker that estimates this site, until another claims it."""
         publisher = Publisher(self.sensors, self.store, self.broadcast, self.history)
-        parts = self.sensors, self.store, self.broadcast, publisher, self.metrics
+        parts = self.sensors, self.store, self.broadcast, publisher, self.metrics, self.alerts
         retention = Retention(self.site, self.store, self.options)
         self.owned, self.broadcast.replayed = True, NEVER
         try:
@@ -165,12 +179,15 @@ class LiveSite:
                     tasks.create_task(self._keep("dropping old data", retention.run))
                 if self.options.clock == "wall":
                     tasks.create_task(self._keep("closing steps", self._keep_time))
+                for box in self.alerts.outboxes:
+                    tasks.create_task(self._keep(box.label, partial(self.alerts.deliver, box)))
                 if self.bridge:
                     tasks.create_task(self._keep("the MQTT bridge", self.bridge))
         except* Deposed:
             log.info("%s: another worker has taken over", self.site.name)
         finally:
             self.owned = False
+            self.alerts.resign()
 
     async def follow(self) -> NoReturn:
         """Show what the owner publishes."""

@@ -5,6 +5,7 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 
 from isobit.estimator.alerts.alert import Alert
+from isobit.estimator.extras import need
 from isobit.estimator.times import iso
 from isobit.service.alerts.channels.base import Undelivered
 
@@ -17,12 +18,7 @@ class Apprise:
         """Raises ValueError if Apprise is missing or does not know the address."""
         if secret is not None:
             raise ValueError("only a webhook is signed: leave secret_from out")
-        try:
-            import apprise
-        except ImportError:
-            raise ValueError(
-                "an address that is not http:// or https:// needs isobit's notify extra, which is Apprise"
-            ) from None
+        apprise = need("apprise", "notify", "an address that is not http:// or https://")
         # Apprise's log lines quote addresses and replies.
         logging.getLogger("apprise").disabled = True
         self._apprise = apprise.Apprise()

@@ -9,6 +9,7 @@ from isobit.estimator.tracking.snapshot import STATUSES
 from isobit.service import metrics
 from isobit.service.live.site import LiveSite
 from isobit.service.web import models
+from isobit.service.web.routes.alerts import alert_metrics
 from isobit.service.web.routes.parameters import all_sites
 
 router = APIRouter(tags=["health"])
@@ -50,4 +51,7 @@ async def prometheus(request: Request) -> Response:
         metrics.LAG.labels(name).set(live.lag)
         metrics.FAILED.labels(name).set(live.problem is not None)
         metrics.OWNED.labels(name).set(live.owned)
-    return Response(generate_latest(metrics.REGISTRY), media_type=CONTENT_TYPE_LATEST)
+    alerts = await alert_metrics(list(all_sites(request).values()))
+    return Response(
+        generate_latest(metrics.REGISTRY) + generate_latest(alerts), media_type=CONTENT_TYPE_LATEST
+    )
