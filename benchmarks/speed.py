@@ -1,6 +1,7 @@
-"""Speed and scale beside the peer, in one run: `python -m benchmarks.speed [PART...] [--plot FILE]`."""
+"""Speed and scale beside the peer, in one run: `python -m benchmarks.speed [PART...] [--data DIR]`."""
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -10,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import cases, ingest, scale
-from benchmarks.peer import ipopt_run
+from benchmarks import cases, everyday, ingest, scale, solvers
+from benchmarks.peer import FORMS, peer_run
 from benchmarks.report import show
 from isobit.estimator.physics.transport import Transport
 from isobit.estimator.threads import blas_threads
@@ -49,7 +50,7 @@ def paper():
     case = cases.simulated("nominal", 0)
     standard, full = case.changed(estimator={"method": "standard"}), slice(case.site.horizon + 2, None)
     fields = np.array([snapshot.mean for snapshot in standard.run()])[:, case.site.shared(Transport).free]
-    forms = {form: ipopt_run(standard, STEPS, sparse=form == "sparse") for form in ("sparse", "dense")}
+    forms = {form: peer_run(standard, STEPS, form) for form in FORMS}
     variants = {name: case.changed(estimator=estimator) for name, estimator, _ in METHODS}
     seconds, gap = defaultdict(list), 0.0
     for step in range(STEPS):
@@ -62,12 +63,14 @@ def paper():
                 seconds[name].append(step_seconds(variant)[full].mean())
 
     peers = {form: np.mean(seconds[form][full]) for form in forms}
-    timings = ", ".join(f"{form} {1e3 * taken:.0f} ms" for form, taken in peers.items())
-    yield "Paper's case, IPOPT", f"{timings}; within {gap:.0e} of `standard`", "1e-5", gap < 1e-5
+    timings = "; ".join(f"{form}: {1e3 * taken:.0f} ms" for form, taken in peers.items())
+    yield "Paper's case, the peers", f"{timings}; within {gap:.0e} of `standard`", "1e-5", gap < 1e-5
     for name, _, target in METHODS:
         taken = np.mean(seconds[name])
-        ratio = min(peers.values()) / taken
-        measured = f"{ratio:,.0f}× IPOPT ({1e3 * taken:.2f} ms a step)"
+        ratio = min(peers["IPOPT, sparse"], peers["IPOPT, dense"]) / taken
+        measured = (
+            f"{ratio:,.0f}× IPOPT, {peers['fatrop'] / taken:,.0f}× fatrop ({1e3 * taken:.2f} ms a step)"
+        )
         yield f"Paper's case, {name}", measured, f"{target}×", ratio >= target
 
 
@@ -89,9 +92,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="default: all")
     parser.add_argument("--plot", type=Path, help="where to draw the scaling plot")
+    parser.add_argument("--data", type=Path, default=os.environ.get("ISOBIT_DATA"), help="the real networks")
     given = parser.parse_args()
     parts = {
+        "everyday": lambda: everyday.rows(given.data),
         "paper": paper,
+        "solvers": solvers.rows,
         "large": scale.large,
         "scaling": lambda: scale.scaling(given.plot),
         "service": ingest.rows,
