@@ -42,11 +42,15 @@ class Distribution:
         return self.quantile((1 - share) / 2), self.quantile((1 + share) / 2)
 
 
+def weights_of(where: Locations | csr_array) -> csr_array:
+    return where.weights if isinstance(where, Locations) else where
+
+
 def moments(snapshot: Snapshot, where: Where = None) -> tuple[Floats, Floats | None]:
     """The mean and the sd. Every estimate at a point comes from here."""
     if where is None:
         return snapshot.mean, snapshot.sd
-    weights = where.weights if isinstance(where, Locations) else where
+    weights = weights_of(where)
     return weights @ snapshot.mean, None if snapshot.sd is None else weights @ snapshot.sd
 
 

@@ -47,6 +47,7 @@ def test_colours_match_the_served_values(visit, service, before):
     level = served(service.api, "mean")[3].round(1)
     page.get_by_label("Exceedance").check()
     page.get_by_label("Level").fill(str(level))
+    expect(page.locator("#estimate-pane .legend")).to_contain_text(f"exceeding {level:g} ppm")
     assert_drawn(page, "magma", 100 * served(service.api, "probability", "/exceedance", level=level))
 
 

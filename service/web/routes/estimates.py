@@ -7,18 +7,23 @@ from urllib.parse import quote
 import numpy as np
 from fastapi import APIRouter, Query, Response
 from pydantic import FiniteFloat
+from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 
 from isobit.estimator.analysis.distribution import Where, distribution, moments
 from isobit.estimator.analysis.learned import learned
+from isobit.estimator.analysis.surface import exceedance_surface
 from isobit.estimator.arrays import Floats
 from isobit.estimator.exports import FORMATS
 from isobit.estimator.exports.geojson import write_sensors
 from isobit.estimator.exports.variables import Extras
+from isobit.estimator.site.covariates import Locations
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.estimator.wording import shown
 from isobit.service.errors import NotFound
+from isobit.service.live.history import Revision
+from isobit.service.store.packing import with_header
 from isobit.service.web import models, wire
 from isobit.service.web.routes.parameters import SITE, Live, Moment, Past, Place, When, heavy, missing_place
 from isobit.service.web.wire import Json
@@ -90,6 +95,16 @@ async def exceedance_probability(live: Live, level: FiniteFloat, place: Place, w
     )
 
 
+@router.get("/map/exceedance", include_in_schema=False)
+async def exceedance_for_the_map(live: Live, level: FiniteFloat, when: When) -> Response:
+    snapshot = (await when.on_present_mesh()).snapshot
+    arrays = await run_in_threadpool(lambda: exceedance_surface(distribution(snapshot), level)._asdict())
+    lengths = {name: len(values) for name, values in arrays.items()}
+    header = {"time": iso(snapshot.time), "revision": live.site.fingerprint, "arrays": lengths}
+    parts = [values.clip(-1e30, 1e30).astype("<f4").tobytes() for values in arrays.values()]
+    return Response(with_header(header, parts), media_type="application/octet-stream")
+
+
 @router.get("/model", response_model=models.Model)
 async def model(live: Live, past: Past) -> Json:
     """What has been learned from the readings: scales, physics and covariate effects."""
@@ -112,7 +127,14 @@ async def unknown_source(live: Live, past: Past) -> Json:
 async def _located(when: Moment, place: Floats | None) -> tuple[Snapshot, Where]:
     """The snapshot, and the place on its mesh."""
     publication, revision = await when.as_published()
-    return publication.snapshot, None if place is None else await run_in_threadpool(revision.weights, place)
+    return publication.snapshot, None if place is None else await run_in_threadpool(locate, revision, place)
+
+
+def locate(revision: Revision, xy: Floats) -> Locations | csr_array:
+    """An earlier mesh has no covariates of its own."""
+    site, weights = revision.site, revision.weights(xy)
+    on_present_mesh = np.array_equal(revision.coordinates, site.domain.coordinates)
+    return site.covariates.locate(weights, xy) if on_present_mesh else weights
 
 
 def _summary(snapshot: Snapshot, where: Where, interval: float | None) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 from starlette.concurrency import run_in_threadpool
 from starlette.responses import StreamingResponse
 
-from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.analysis.distribution import distribution, moments, weights_of
 from isobit.estimator.errors import InputError
+from isobit.estimator.site.covariates import Locations
 from isobit.estimator.tables import format_log
 from isobit.estimator.times import iso
 from isobit.estimator.tracking.snapshot import STATUSES
@@ -18,7 +19,7 @@ from isobit.service import limits
 from isobit.service.errors import NotFound
 from isobit.service.ingest.journal import export
 from isobit.service.web import models, wire
-from isobit.service.web.routes.estimates import Interval, attachment
+from isobit.service.web.routes.estimates import Interval, attachment, locate
 from isobit.service.web.routes.parameters import SITE, Live, Place, Span
 from isobit.service.web.sensor_list import reading_value
 from isobit.service.web.wire import Json
@@ -50,20 +51,23 @@ async def series(
     fields += [] if interval is None else ["low", "high"]
     readings = [] if sensor is None else ["value", "threshold", "status"]
     columns: dict[str, list[Any]] = {name: [] for name in ["time", *fields, *readings]}
-    weights: dict[tuple[str, bytes], csr_array] = {}
+    located: dict[tuple[str, bytes], Locations | csr_array] = {}
     async for publication in live.history.between(*span, limit):
         snapshot, revision = publication.snapshot, await live.history.revision(publication.revision)
         row = revision.rows.get(sensor or "", len(snapshot.value))
         at = place
         if snapshot.places is not None and row < len(snapshot.places):
             at = site.domain.projection.to_xy(snapshot.places[row])
-        if (key := (publication.revision, at.tobytes())) not in weights:
-            weights[key] = await run_in_threadpool(revision.weights, at)
+        if (key := (publication.revision, at.tobytes())) not in located:
+            located[key] = await run_in_threadpool(locate, revision, at)
         cells: dict[str, Any] = {"time": iso(snapshot.time), "status": "silent"}
-        for name, values in ("mean", snapshot.mean), ("sd", snapshot.sd), ("truth", publication.truth):
-            cells[name] = None if values is None else (weights[key] @ values)[0]
+        truth = None if publication.truth is None else weights_of(located[key]) @ publication.truth
+        for name, values in zip(
+            ("mean", "sd", "truth"), (*moments(snapshot, located[key]), truth), strict=True
+        ):
+            cells[name] = None if values is None else values[0]
         if interval is not None and snapshot.sd is not None:
-            low, high = distribution(snapshot, weights[key]).interval(interval)
+            low, high = distribution(snapshot, located[key]).interval(interval)
             cells["low"], cells["high"] = low[0], high[0]
         if row < len(snapshot.value):
             cells["value"], cells["threshold"] = reading_value(snapshot.value[row]), snapshot.threshold[row]

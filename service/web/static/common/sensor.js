@@ -19,6 +19,10 @@ export function conditionOf({ sensors, frame }, row) {
   return isAbove(sensors[row], frame.value[row]) ? "above" : "below";
 }
 
+/** Whether its reading goes against its neighbours', though it is not yet suspect. */
+export const disagrees = ({ frame }, row) =>
+  frame?.disagrees?.[row] === 1 && STATUSES[frame.status[row]] === "ok";
+
 const isAbove = (sensor, bit) => (bit === 1) !== Boolean(sensor.inverted);
 
 export const thresholdOf = ({ sensors, frame }, row) => frame?.threshold[row] ?? sensors[row].threshold;
@@ -57,5 +61,6 @@ export function readingOf(state, row) {
   const sent = sensor.threshold === null && !sensor.thresholds ? "" : `${state.frame.value[row]}: `;
   const reading = sent + withUnit(meaning, state.site.unit);
   const status = STATUSES[state.frame.status[row]];
+  if (disagrees(state, row)) return `${reading}, against its neighbours`;
   return status === "ok" ? reading : `${status}, last ${reading}`;
 }

@@ -29,6 +29,7 @@ export const state = {
   /** The user's choice of layer, and the layer made from it and the frame. */
   layerName: "estimate",
   level: null,
+  chances: null,
   fixedRange: [null, null],
   layer: null,
   truthLayer: null,
@@ -43,6 +44,8 @@ export const state = {
   selection: null,
   span: 0,
   proposals: [],
+  /** What /model says has been learned. */
+  model: null,
   /** A failure to tell the user of. */
   problem: null,
 };

@@ -20,12 +20,12 @@ let clockError = 0;
 /** The time on the service's clock, to a second or so. */
 export const serviceTime = () => Date.now() / 1000 - clockError;
 
-export async function request(path, query = {}, patience = 120) {
+export async function request(path, query = {}, timeout = 120) {
   const given = Object.entries(query).filter(([, value]) => value !== null);
   const response = await fetch(`${path}?${new URLSearchParams(given)}`, {
     headers: token() ? { Authorization: `Bearer ${token()}` } : {},
     cache: "no-store",
-    signal: AbortSignal.timeout(1000 * patience),
+    signal: AbortSignal.timeout(1000 * timeout),
   });
   clockError = Date.now() / 1000 - seconds(response.headers.get("Date")) || 0;
   if (response.ok) return response;

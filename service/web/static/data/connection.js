@@ -9,7 +9,7 @@ import { placedSensors } from "./sensors.js";
 
 const CHECK_EVERY = 10_000;
 const LONGEST_WAIT = 4000;
-const getJson = async (path, patience) => (await request(path, {}, patience)).json();
+const getJson = async (path, timeout) => (await request(path, {}, timeout)).json();
 
 /** Runs for as long as the page. `askForToken()` resolves when the user has given one. */
 export async function stayConnected(askForToken) {

@@ -33,6 +33,7 @@ const MARKERS = {
     ["M0-11 11 0 0 11-11 0Z", ALARM, PAPER, 1.6],
     ["M0-5v5.5M0 4.5v.1", "none", PAPER, 2.4],
   ],
+  disagrees: haloed(disc(9.5), "#ffb020", INK),
   proposed: [
     [disc(9), PLAN, INK, 1.4],
     ["M-4.5 0h9M0-4.5v9", "none", INK, 2.2],

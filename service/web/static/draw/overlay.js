@@ -1,6 +1,6 @@
 // What lies on top of the field: the outline, the sensors, and the other markers.
 
-import { conditionOf, levelText, thresholdOf } from "../common/sensor.js";
+import { conditionOf, disagrees, levelText, thresholdOf } from "../common/sensor.js";
 import { inSight, sensorsShown } from "../map/sight.js";
 import { drawLabel, drawMarker } from "./markers.js";
 import { labelZones, outlineZones, zonesInView } from "./zones.js";
@@ -67,6 +67,7 @@ function drawSensors(context, camera, state, sensors) {
     const condition = conditionOf(state, row);
     if (condition === "suspect") suspects.push(pixel);
     else drawMarker(context, condition, pixel, size);
+    if (disagrees(state, row)) drawMarker(context, "disagrees", pixel, Math.max(size, 0.7));
   }
   for (const pixel of suspects) drawMarker(context, "suspect", pixel, Math.max(size, 0.7));
 }

@@ -2,14 +2,12 @@
 // `ramp` across `range`, with isolines at multiples of `spacing`. `legend` says the same to the user.
 
 import { number, percent, withUnit } from "../common/format.js";
-import { exceedance, normalCdf } from "../common/probability.js";
 import { set, watch } from "../common/state.js";
 import { extent, roundRange, roundUp } from "../common/ticks.js";
+import { alongCurve } from "../data/chances.js";
 import { ramp } from "../draw/colours.js";
 
 const [VIRIDIS, MAGMA] = [ramp("viridis"), ramp("magma")];
-const Z_RANGE = [-4, 4];
-const MAGMA_BY_Z = ramp("magma", (share) => normalCdf(Z_RANGE[0] + share * (Z_RANGE[1] - Z_RANGE[0])));
 const asPercent = (share) => `${number(100 * share)}%`;
 
 export const LAYERS = {
@@ -35,21 +33,26 @@ export const LAYERS = {
   },
   exceedance: {
     offered: (frame) => frame.sd,
-    // The chance is far from linear across a triangle, so each pixel gets its own z = (mean − level) / sd.
-    make: ({ frame, site, level }) => ({
-      values: frame.mean.map((mean) => mean - level),
-      divisors: frame.sd,
-      ramp: MAGMA_BY_Z,
-      range: Z_RANGE,
-      spacing: Z_RANGE[1],
-      legend: {
-        title: `Chance of exceeding ${withUnit(number(level, 7), site.unit)}`,
-        ramp: MAGMA,
-        range: [0, 1],
-        label: asPercent,
-      },
-      describe: (at) => `${percent(exceedance(at(frame.mean), at(frame.sd), level))} chance of exceeding`,
-    }),
+    // The chance is far from linear across a triangle, so each pixel looks its own margin / scale up on a curve.
+    make({ chances, site }) {
+      if (chances?.revision !== site.revision) return null;
+      const { margin, scale, curve, level } = chances;
+      const chanceAt = (at) => alongCurve(curve, (1 + at(margin) / Math.max(at(scale), 1e-30)) / 2);
+      return {
+        values: margin,
+        divisors: scale,
+        ramp: ramp("magma", (share) => alongCurve(curve, share)),
+        range: [-1, 1],
+        spacing: 1,
+        legend: {
+          title: `Chance of exceeding ${withUnit(number(level, 7), site.unit)}`,
+          ramp: MAGMA,
+          range: [0, 1],
+          label: asPercent,
+        },
+        describe: (at) => `${percent(chanceAt(at))} chance of exceeding`,
+      };
+    },
   },
   source: {
     offered: (frame) => frame.source,
@@ -63,7 +66,7 @@ export const LAYERS = {
 };
 
 export function deriveLayers() {
-  watch(["frame", "layerName", "level", "fixedRange", "showIsolines"], (state) => {
+  watch(["frame", "layerName", "level", "chances", "fixedRange", "showIsolines"], (state) => {
     if (!state.frame) return set({ layer: null, truthLayer: null });
     if (!LAYERS[state.layerName].offered(state.frame)) set({ layerName: "estimate" });
     if (state.layerName === "exceedance" && state.level === null) {
@@ -71,7 +74,10 @@ export function deriveLayers() {
       const decimals = Math.max(0, 1 - Math.round(Math.log10(high - low || 1)));
       set({ level: Number(((low + high) / 2).toFixed(decimals)) });
     }
-    const make = (name) => ({ isolines: state.showIsolines, ...LAYERS[name].make(state) });
+    function make(name) {
+      const layer = LAYERS[name].make(state);
+      return layer && { isolines: state.showIsolines, ...layer };
+    }
     const { truth } = state.frame;
     set({ layer: make(state.layerName), truthLayer: truth && { ...make("estimate"), values: truth } });
   });

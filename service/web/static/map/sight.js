@@ -1,6 +1,6 @@
 // Which markers a view shows.
 
-import { inService, STATUSES } from "../common/sensor.js";
+import { disagrees, inService, STATUSES } from "../common/sensor.js";
 
 const CROWD = 500;
 const LEAST_CELL = 20;
@@ -20,7 +20,7 @@ export function inSight(places, camera) {
 
 /**
  * A crowd of sensors would hide the field and could not be read, so it is thinned to one in each cell
- * of a grid, and the suspects. The grid is fixed to the ground: the same ones stay while panning.
+ * of a grid, and those that stand out. The grid is fixed to the ground: the same ones stay while panning.
  */
 export function sensorsShown({ sensors, frame, showSensors }, camera) {
   const all = (showSensors ? inSight(sensors, camera) : []).filter(({ row }) =>
@@ -33,7 +33,7 @@ export function sensorsShown({ sensors, frame, showSensors }, camera) {
     const cell = Math.floor(xy[0] / size) * 65536 + Math.floor(xy[1] / size);
     const first = !cells.has(cell);
     cells.add(cell);
-    return first || STATUSES[frame?.status[row]] === "suspect";
+    return first || disagrees({ frame }, row) || STATUSES[frame?.status[row]] === "suspect";
   });
   return { shown, thinned: shown.length < all.length };
 }

@@ -2,7 +2,6 @@
 
 import { byId, facts, html, setText } from "../common/dom.js";
 import { duration, estimate, place, withUnit } from "../common/format.js";
-import { BAND } from "../common/probability.js";
 import { levelText, readingOf } from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
 import { extent } from "../common/ticks.js";
@@ -72,15 +71,20 @@ async function load() {
   const [x, y] = selection.coordinates;
   const point = site.geographic ? { lon: x, lat: y } : { x, y };
   const where = selection.row === null ? point : { sensor: selection.id };
-  const columns = await askJson("/series", { ...where, from: span ? latest.time - span : null, limit: 300 });
+  const interval = latest.sd ? 0.9 : null;
+  const from = span ? latest.time - span : null;
+  const columns = {
+    low: [],
+    high: [],
+    ...(await askJson("/series", { ...where, from, limit: 300, interval })),
+  };
   const past = columns.time.length;
-  columns.sd ??= [];
   const leads = Array.from({ length: FORECAST_POINTS }, (_, i) =>
     Math.ceil((ahead * (i + 1)) / FORECAST_POINTS),
   );
   for (const steps of new Set(ahead ? leads : [])) {
-    const forecast = await askJson("/point", { ...point, ahead: steps * site.step });
-    for (const name of ["time", "mean", "sd"]) columns[name].push(forecast[name]);
+    const forecast = await askJson("/point", { ...point, ahead: steps * site.step, interval });
+    for (const name of ["time", "mean", "low", "high"]) columns[name].push(forecast[name]);
   }
   return { ...columns, past };
 }
@@ -97,11 +101,10 @@ function plausible(readings, band) {
 function history(series, { time, selection }) {
   if (series?.error) return [html("p", { class: "note" }, `No history: ${series.error.message}`)];
   if (!series?.time.length) return [];
-  const { mean, sd, truth, threshold, value, past } = series;
+  const { mean, low, high, truth, threshold, value, past } = series;
   const isBit = threshold?.some(Number.isFinite);
   const [bits, reading] = [isBit ? value : null, selection?.kind === "analogue" && !isBit ? value : null];
-  const edge = (sign) => mean.map((middle, i) => (sd[i] == null ? null : middle + sign * BAND * sd[i]));
-  const band = sd[0] == null ? [] : [edge(-1), edge(1)];
+  const band = low.some(Number.isFinite) ? [low, high] : [];
   const forecast = past < mean.length ? mean.map((middle, i) => (i < past - 1 ? null : middle)) : null;
   const lines = {
     threshold: isBit ? threshold : null,

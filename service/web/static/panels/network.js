@@ -1,14 +1,23 @@
 // The sensors as a key with counts, and as a list that can be searched and used by keyboard.
 
 import { byId, html, setText } from "../common/dom.js";
-import { conditionOf, inService, levelText, meaningOf, readingOf, thresholdOf } from "../common/sensor.js";
+import {
+  conditionOf,
+  disagrees,
+  inService,
+  levelText,
+  meaningOf,
+  readingOf,
+  thresholdOf,
+} from "../common/sensor.js";
 import { set, state, watch } from "../common/state.js";
 import { markerIcon } from "../draw/markers.js";
 
-const CONDITIONS = ["above", "below", "levels", "analogue", "silent", "suspect"];
+const CONDITIONS = ["above", "below", "levels", "analogue", "disagrees", "silent", "suspect"];
 const OTHER_KINDS = ["levels", "analogue"];
+const RARE = [...OTHER_KINDS, "disagrees"];
 const MOST_ROWS = 100;
-const URGENCY = { suspect: 0, silent: 1, above: 2, below: 2, levels: 2, analogue: 2 };
+const URGENCY = { suspect: 0, disagrees: 0.5, silent: 1, above: 2, below: 2, levels: 2, analogue: 2 };
 
 export function mountNetwork() {
   const [body, search] = [byId("sensor-rows"), byId("sensor-search")];
@@ -19,20 +28,23 @@ export function mountNetwork() {
 
   function update() {
     const conditions = state.sensors.map(({ row }) => inService(state, row) && conditionOf(state, row));
+    const shown = conditions.map((name, row) => (name && disagrees(state, row) ? "disagrees" : name));
     const hasBits = state.sensors.some(({ threshold }) => threshold !== null);
     CONDITIONS.forEach((name, i) => {
-      const count = conditions.filter((condition) => condition === name).length;
+      const count = (name === "disagrees" ? shown : conditions).filter(
+        (condition) => condition === name,
+      ).length;
       setText(counts[i], String(count));
       counts[i].parentElement.classList.toggle("none", !count);
-      const absent = name === "above" || name === "below" ? !hasBits : OTHER_KINDS.includes(name) && !count;
+      const absent = name === "above" || name === "below" ? !hasBits : RARE.includes(name) && !count;
       counts[i].parentElement.hidden = absent;
     });
     const wanted = search.value.trim().toLowerCase();
     const found = state.sensors.filter(({ id, row }) => conditions[row] && id.toLowerCase().includes(wanted));
-    found.sort((a, b) => URGENCY[conditions[a.row]] - URGENCY[conditions[b.row]]);
+    found.sort((a, b) => URGENCY[shown[a.row]] - URGENCY[shown[b.row]]);
     const listed = found.slice(0, MOST_ROWS).map((sensor) => {
       if (!rows.has(sensor)) rows.set(sensor, newRow(sensor));
-      return fillRow(rows.get(sensor), sensor, conditions[sensor.row]);
+      return fillRow(rows.get(sensor), sensor, shown[sensor.row]);
     });
     if (listed.length !== body.children.length || listed.some((row, i) => row !== body.children[i])) {
       const focused = document.activeElement;
