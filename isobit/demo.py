@@ -3,6 +3,7 @@
 import math
 import time
 
+from isobit.estimator.alerts.alert import Alert
 from isobit.estimator.arrays import Floats
 from isobit.estimator.site.site import load_site
 from isobit.estimator.threads import blas_threads
@@ -30,7 +31,8 @@ async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> N
         async with running([site], options, truths={site.name: truth}) as server:
             print(f"Map: {server.url}/", flush=True)
             print(f"{len(site.sensors)} one-bit sensors in {_PROCESSES} processes. Ctrl-C stops.", flush=True)
-            broadcast, printed = server.sites[site.name].broadcast, -math.inf
+            live, printed, told = server.sites[site.name], -math.inf, set[Alert]()
+            broadcast = live.broadcast
             async with connect(site, server.url, _PROCESSES) as link:
                 async for moment in simulate(link, world, speed=speed, steps=steps, steer=steer):
                     number = moment.step - world.first_step + 1
@@ -39,3 +41,7 @@ async def run_demo(port: int, speed: float, steps: int | None, steer: bool) -> N
                     ):
                         printed, error = time.monotonic(), broadcast.latest.rmse
                         print(f"step {number:4}  RMSE {error:.2f} {site.settings.field.unit}", flush=True)
+                    firing = await live.alerts.firing()
+                    for alert in (alert for alert in firing if alert not in told):
+                        print(f"step {number:4}  Alert: {alert.message}", flush=True)
+                    told = set(firing)

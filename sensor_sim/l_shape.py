@@ -20,7 +20,7 @@ DEMO_SCENARIO = Scenario(initial=0, leak=Leak(0.25, start=100, lasts=300))
 DEMO_SEED = 460
 """Its first leaks are far from the fixed wall, where they show."""
 SETTINGS = read_settings(DEMO_SITE).changed(
-    domain={"mesh_size": 0.33}, field={"decay_time": None, "unknown_source": False}
+    domain={"mesh_size": 0.33}, field={"decay_time": None, "unknown_source": False}, zone=[], alert=[]
 )
 """The room as the paper has it."""
 

@@ -10,13 +10,14 @@ from tests.serving import TIMEOUT, eventually
 
 
 def test_the_error_falls_and_the_demo_ends_by_itself(tmp_path):
-    arguments = ["demo", "--port", 0, "--speed", "inf", "--steps", 30, "--steer"]
+    arguments = ["demo", "--port", 0, "--speed", "inf", "--steps", 35, "--steer"]
     code, output, errors = run(*arguments, cwd=tmp_path, env={"ISOBIT_TOKEN": "secret"})
     assert (code, errors) == (0, "")
     (first_step, first), *_, (last_step, last) = re.findall(r"step +(\d+) +RMSE ([\d.]+)", output)
-    assert (first_step, last_step) == ("1", "30")
-    # Step 30 is in the middle of the first leak. An estimate that misses the leak is worse than at step 1.
+    assert (first_step, last_step) == ("1", "35")
+    # Step 35 is late in the first leak. An estimate that misses the leak is worse than at step 1.
     assert float(last) < float(first) / 3
+    assert re.search(r"Alert: .* in wing", output)
     assert not list(tmp_path.iterdir())
 
 

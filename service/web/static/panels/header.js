@@ -9,6 +9,7 @@ import { momentQuery } from "../data/moment.js";
 const FORMAT_NAMES = {
   geojson: "Contours",
   nc: "UGRID NetCDF",
+  tif: "GeoTIFF",
   vtu: "ParaView mesh",
   png: "Picture",
   csv: "Values by node",
