@@ -19,8 +19,12 @@ def plain_word(value: object) -> str:
 
 def advice(key: str, choices: Sequence[str]) -> str:
     """For the end of a message: a line of TOML that can be pasted, with its likely values."""
-    values = [json.dumps(choice[:100], ensure_ascii=False) for choice in choices[:8]]
-    return f"set [tables] {key} = {' or '.join(values)}"
+    return f"set [tables] {key} = {' or '.join(map(quoted, choices[:8]))}"
+
+
+def quoted(text: str) -> str:
+    """As a TOML string."""
+    return json.dumps(text[:100], ensure_ascii=not text.isprintable())
 
 
 def _listed(given: object) -> object:

@@ -104,7 +104,7 @@ def read_log(
     position = None if entries.position is None else entries.position[kept]
     readings = Readings.of(sensor[kept], entries.time[kept], value[kept], entries.threshold[kept], position)
     if not context.is_upload:
-        check_losses(len(readings), bad, len(unknown), notices, context)
+        check_losses(len(readings), bad, len(unknown) + fields.total(), notices, context)
     notices += doubts(readings, sensors)
     arrived = None if entries.arrived is None else entries.arrived[kept]
     if entries.end is not None:
@@ -122,7 +122,7 @@ def read_log(
             *layout.table.misspelt("threshold", "arrived"),
         ]
     told += [f"left out {failure}" for failure in parts.failures]
-    by_part = np.split(outcome, np.cumsum([len(each.rows) for each in layouts])[:-1])
+    by_part = np.split(outcome, np.cumsum([len(each.cells.rows) for each in layouts])[:-1])
     return Log(
         readings,
         entries.row_number[kept],
@@ -155,12 +155,11 @@ def _identify(names: Column, sensors: SensorTable) -> tuple[Ints, list[str]]:
 def _of_other_fields(entries: Entries, layouts: list[Layout], sensor: Ints, context: Context) -> Flags:
     if entries.fields is None:
         return np.zeros(len(sensor), bool)
-    fields = Fields(
-        context.name, entries.fields, entries.values, sensor, entries.time, context.settings, context.codes
-    )
-    files = {text for each in layouts if each.fields and each.fields_from_file for text in each.fields.texts}
+    cells = [layout.cells for layout in layouts]
+    files = {text for each in cells if each.fields and each.fields_from_file for text in each.fields.texts}
+    fields = Fields(entries.fields, entries.values, sensor, entries.time, files, context)
     own, bits = sensor >= 0, context.sensors.is_bit[sensor]
-    return fields.others(own & bits, True, files) | fields.others(own & ~bits, False, files)
+    return fields.others(own & bits, bits=True) | fields.others(own & ~bits, bits=False)
 
 
 def _strangers(entries: Entries, unknown: Flags) -> tuple[Counter[str], list[tuple[int, str]]]:

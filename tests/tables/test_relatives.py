@@ -75,7 +75,9 @@ def write(folder, content):
 
 
 RECORDS = [{"time": t, "sensor": s, "value": v} for t, s, v in ROWS]
-TOA5 = '"TOA5","Yard","CR300"\n"TIMESTAMP","RECORD","BattV",{0},{1},{2},{3}\n"TS","RN","Volts",,,,\n,,"Min",Smp,Smp,Smp,Smp'
+TOA5 = (
+    '"TOA5","Yard"\n"TIMESTAMP","RECORD","BattV",{0},{1},{2},{3}\n"TS","RN","V",,,,\n,,"Min",Smp,Smp,Smp,Smp'
+)
 TOA5_ROW, MINUS = '"{local}",{n},12.6,{0},{1},{2},{3}', ("0", "-1")
 WORDS = ("false", "true")
 
@@ -462,6 +464,11 @@ DOUBTS = {
         long("Time (UTC),Time (local),id,value", "{local},2026-11-17 09:00,{s},{v}"),
         r"'Time \(UTC\)' and",
         'time_column = "Time (UTC)"',
+    ),
+    "received and measured": (
+        long("received,when,id,value", "2026-11-18T00:00Z,{u},{s},{v}"),
+        "several columns of times",
+        'time_column = "when"',
     ),
     "much is bad": (
         long("time,id,value", "{t},{s},{v}\n{t},{s},2{n}.5"),

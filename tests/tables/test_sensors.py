@@ -146,3 +146,29 @@ def test_series_is_sorted_and_skips_gaps(files):
 def test_bad_series(files, content, message):
     with pytest.raises(InputError, match=message):
         read_series(files.write(content), files.settings(), 2)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"id" "x" "y" "threshold"\n"1" "001001" 1.002 -2.5 1200.5\n"2" "b" 3 4.25 800\n',
+        '"x","y","threshold","id"\n"1",1.002,-2.5,1200.5,"001001"\n"2",3,4.25,800,"b"\n',
+        "id,x,y,threshold\n001001,1.002,-2.5,1200.5\nthreshold,y,x,id,note\n800,4.25,3,b,new\n",
+    ],
+)
+def test_row_names_and_a_second_header(files, content):
+    assert_clean(read(files, content))
+
+
+def test_a_decimal_comma_is_not_taken_for_a_row_name(files):
+    with pytest.raises(InputError, match="row 2: has 5 cells"):
+        read(files, "id,x,y,threshold\n1,0,0,18,5\n2,4,4,19,5\n")
+
+
+def test_the_site_file_may_name_the_columns(files):
+    content = "id,Nr,Rechts,Hoch,Grenze\n7,001001,1.002,-2.5,1200.5\n8,b,3,4.25,800\n"
+    with pytest.raises(InputError, match=r"\[tables\] x_column and y_column"):
+        read(files, content)
+    keys = {"id_column": "Nr", "x_column": "rechts", "y_column": "Hoch", "threshold_column": "Grenze"}
+    assert_clean(read(files, content, tables=keys))
+    assert_clean(read(files, CLEAN, tables=keys))

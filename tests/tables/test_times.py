@@ -193,3 +193,8 @@ def test_one_time_on_its_own():
 def test_one_time_is_never_guessed(value):
     with pytest.raises(ValueError, match=r"^time "):
         parse_time(value, "Europe/Paris")
+
+
+def test_a_footer_does_not_turn_dates_in_digits_into_unix_times(files):
+    log = files.log(log_of("20260314213000", "20260314214000", "End of report"))
+    assert log.readings.time.tolist() == files.unix("2026-03-14T21:30", "2026-03-14T21:40")

@@ -35,8 +35,11 @@ class IdMatcher:
         """The only sensor that differs by no more than letter case, number format or an entity's prefix."""
         return self._loose_rows.get(_essence(parse_id(text)))
 
+    def row(self, text: str) -> int | None:
+        return self.loose(text) if (row := self.exact(text)) is None else row
+
     def knows(self, text: str) -> bool:
-        return self.exact(text) is not None or self.loose(text) is not None
+        return self.row(text) is not None
 
     def within(self, text: str) -> tuple[str, str] | None:
         """The one id inside a longer name, such as `home/ash/state`, and the rest of that name."""

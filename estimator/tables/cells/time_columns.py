@@ -25,7 +25,7 @@ ENDS |= {
     "fin",
 }
 """Words in the heading of the time at which an interval ends."""
-DURATIONS = {"duration", "dur", "length", "elapsed", "dauer"}
+DURATIONS = {"duration", "dur", "elapsed", "dauer"}
 
 CLOCK = re.compile(r"\d\d?:\d\d?(:[\d.,]+)?( ?[AP]M)?", re.IGNORECASE)
 _NUMBER = re.compile(r"\d+([.,]\d*)?")

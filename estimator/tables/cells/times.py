@@ -57,9 +57,12 @@ def read_times(
     zone, options = ZoneInfo(settings.timezone), settings.tables
     unit = options.time_unit or _UNITS.get(column.heading.unit)
     texts = column.texts
-    if unit is None and _are_dates_in_digits(texts):
-        texts = [f"{text[:8]} {text[8:]:0<4}" for text in texts]
-    elif unit is None and any(texts) and all(_is_day_number(text) for text in texts if text):
+    # A footer or a damaged row must not change how the rest are read.
+    numbers = list(filter(_NUMBER.fullmatch, texts[:: len(texts) // 1000 + 1]))
+    all_numbers = unit is None and len(numbers) >= min(len(texts), 1000) / 4
+    if all_numbers and _are_dates_in_digits(numbers):
+        texts = [f"{text[:8]} {text[8:]:0<4}" if text.isdigit() else text for text in texts]
+    elif all_numbers and numbers and all(map(_is_day_number, numbers)):
         reason = (
             f'time {shown(column[0])} may be a spreadsheet\'s date; set [tables] time_unit = "days" or "s"'
         )
@@ -138,14 +141,13 @@ def _in_range(seconds: float, text: str) -> float:
 
 def _are_dates_in_digits(texts: list[str]) -> bool:
     """Such as 20260131143000. From 2030 on, a few Unix times look like a date and an hour by chance."""
-    if not all(_DIGITS.fullmatch(text) for text in texts if text):
-        return False
-    return any(len(text) not in (0, 10) for text in texts) or len(texts) >= 24
+    dates = list(filter(_DIGITS.fullmatch, texts))
+    return len(dates) > 0.9 * len(texts) and (any(len(text) != 10 for text in dates) or len(dates) >= 24)
 
 
 def _is_day_number(text: str) -> bool:
     """Whether it is a date from 1982 to 2064, as spreadsheets count."""
-    return bool(_NUMBER.fullmatch(text)) and 30_000 < float(text.replace(",", ".")) < 60_000
+    return 30_000 < float(text.replace(",", ".")) < 60_000
 
 
 def _date_order(table: Table, column: Column) -> str | None:

@@ -41,7 +41,7 @@ def account_of(layout: Layout, outcomes: Ints, context: Context) -> Account:
     table = layout.table
     by_row = np.full(len(table.row_numbers), Outcome.NO_READING, np.int8)
     for outcome in list(Outcome)[::-1]:
-        by_row[layout.rows[outcomes == outcome]] = outcome
+        by_row[layout.cells.rows[outcomes == outcome]] = outcome
     counts = np.bincount(by_row, minlength=len(Outcome))
     counts[Outcome.NO_READING] -= table.skipped["other fields"]
     rows = Counter({outcome.name.lower().replace("_", " "): int(counts[outcome]) for outcome in Outcome})
@@ -50,7 +50,7 @@ def account_of(layout: Layout, outcomes: Ints, context: Context) -> Account:
         (column.heading.text, uses.get(column) or _unused(column, context)) for column in table.columns
     )
     return Account(
-        table.name, layout.shape, columns, rows + Counter(bad=len(table.unreadable)) + table.skipped
+        table.name, layout.cells.shape, columns, rows + Counter(bad=len(table.unreadable)) + table.skipped
     )
 
 

@@ -10,19 +10,10 @@ import numpy as np
 from isobit.estimator.arrays import Flags, Ints
 from isobit.estimator.settings.table_format import plain_word
 from isobit.estimator.tables.cells.bits import BLANKS, is_bit, parse_bit
+from isobit.estimator.tables.logs import names
 from isobit.estimator.tables.reader.column import Column
-from isobit.estimator.tables.reader.headings import SPELLINGS
 from isobit.estimator.tables.reader.table import Table
 
-_BOOKKEEPING = """table index idx row record rec seq sequence unnamed qos retain retained dup port
-    fport fcnt adr version channel"""
-_HEALTH = """battery batt bat lowbat voltage tamper tampered sabotage online connected available availability
-    reachable valid ok quality qc qa error err fault crc mic success ack acked acknowledged confirmed
-    enabled test rssi snr lqi linkquality signal uptime update charging led"""
-_SIGNALS = """alarm alert motion occupancy occupied presence leak contact detected detection trip tripped
-    triggered exceeded flood wet smoke door open switch relay input"""
-BOOKKEEPING, HEALTH, SIGNALS = (frozenset(words.split()) for words in (_BOOKKEEPING, _HEALTH, _SIGNALS))
-"""Words in the names of what counts rows, of what tells of the device itself, and of what a sensor senses."""
 _TROUBLE = {"err", "error", "fault", "fail", "failed", "bad", "good", "invalid", "timeout", "stale", "online"}
 _NO_DATA = re.compile(r"-?(9{2,}|[67]999)|-3276[78]|65535|-127")
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?")
@@ -34,22 +25,6 @@ def is_blank(text: str) -> bool:
 
 def is_fault_code(word: str) -> bool:
     return word in _TROUBLE or bool(_NO_DATA.fullmatch(word))
-
-
-def is_about_device(words: list[str]) -> bool:
-    return not (HEALTH.isdisjoint(words) and BOOKKEEPING.isdisjoint(words))
-
-
-def is_about_reading(words: list[str]) -> bool:
-    return not is_about_device(words) and not (
-        SIGNALS.isdisjoint(words) and set(SPELLINGS["value"]).isdisjoint(words)
-    )
-
-
-def is_bookkeeping(column: Column) -> bool:
-    """Such as `RECORD`, `f_port`, `id`, and the unnamed index of a DataFrame."""
-    words = set(column.heading.words)
-    return "unnamed" in words or words - {"f", "no", "num", "number", "id"} <= BOOKKEEPING
 
 
 def is_campbell(table: Table) -> bool:
@@ -102,13 +77,32 @@ class Tally:
         numbers = [word for word in words if _NUMBER.fullmatch(word)]
         return words if not numbers or ("0" in numbers and "." not in "".join(numbers)) else []
 
+    @property
+    def has_two_states(self) -> bool:
+        return self.holds_bits or bool(self.states)
+
+    @property
+    def has_state_words(self) -> bool:
+        """Such as `open` or `wet`, or a code beside 0."""
+        return any(names.is_about_reading(word.split()) or word == "0" for word in self.states)
+
+    @property
+    def is_always_one(self) -> bool:
+        return all(is_bit(word, self._codes) and parse_bit(word, self._codes) == 1 for word in self.counts)
+
 
 class Contents(Tally):
     """A column, in the rows of the site's own sensors."""
 
     def __init__(self, column: Column, rows: Flags, series: Ints, codes: Mapping[str, int]) -> None:
         super().__init__(column.counts(rows), codes)
-        self.column, self.words, self._rows, self._series = column, column.heading.words, rows, series
+        self.column, self._rows, self._series = column, rows, series
+        words = column.heading.words
+        self.is_bookkeeping, self.is_status = names.is_bookkeeping(words), column.heading.key == "status"
+        self.is_about_device, self.is_about_reading = (
+            names.is_about_device(words),
+            names.is_about_reading(words),
+        )
 
     @cached_property
     def varies(self) -> bool:
@@ -131,7 +125,7 @@ class Contents(Tally):
                 == 2
                 == len(set(theirs[theirs < 2].tolist()))
             )
-        return bool(both.any() and (mine == theirs).all() and ((self._meanings >= 0) <= both).all())
+        return bool(self.varies and (mine == theirs).all() and ((self._meanings >= 0) <= both).all())
 
     @cached_property
     def _meanings(self) -> Ints:

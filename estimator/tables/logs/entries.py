@@ -79,7 +79,7 @@ def read_entries(layouts: list[Layout], sensors: SensorTable, settings: Settings
 
 
 def _entries(layout: Layout, number: int, sensors: SensorTable, settings: Settings) -> Entries:
-    table, rows, series = layout.table, layout.rows, layout.series
+    table, rows, series = layout.table, layout.cells.rows, layout.cells.series
     time, faults = read_times(table, layout.times, settings, series)
     threshold, arrived, end = np.full(len(rows), np.nan), None, None
     if layout.threshold:
@@ -99,9 +99,9 @@ def _entries(layout: Layout, number: int, sensors: SensorTable, settings: Settin
     return Entries(
         np.full(len(rows), number, np.int32),
         table.row_numbers[rows],
-        layout.names,
-        layout.fields,
-        layout.values,
+        layout.cells.names,
+        layout.cells.fields,
+        layout.cells.values,
         time[rows],
         threshold,
         arrived,
@@ -114,15 +114,15 @@ def _entries(layout: Layout, number: int, sensors: SensorTable, settings: Settin
 def _positions(layout: Layout, sensors: SensorTable, settings: Settings) -> tuple[Floats | None, Faults]:
     if not layout.positions:
         return None, {}
-    position, faults = np.full((len(layout.rows), 2), np.nan), Faults()
+    position, faults = np.full((len(layout.cells.rows), 2), np.nan), Faults()
     owners = np.array(
-        [-1 if (row := sensors.matcher.loose(name)) is None else row for name in layout.names.texts], int
+        [-1 if (row := sensors.matcher.row(name)) is None else row for name in layout.cells.names.texts], int
     )
     for owner in sorted(layout.positions, key=lambda owner: owner is not None):
-        own = np.ones(len(position), bool) if owner is None else (owners == owner)[layout.names.codes]
+        own = np.ones(len(position), bool) if owner is None else (owners == owner)[layout.cells.names.codes]
         by_row, bad = read_positions(layout.table, layout.positions[owner], settings)
-        position[own] = by_row[layout.rows[own]]
-        faults |= {entry: reason for entry, reason in _by_entry(bad, layout.rows).items() if own[entry]}
+        position[own] = by_row[layout.cells.rows[own]]
+        faults |= {entry: reason for entry, reason in _by_entry(bad, layout.cells.rows).items() if own[entry]}
     return position, faults
 
 

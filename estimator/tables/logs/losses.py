@@ -36,7 +36,7 @@ def losses(strangers: Counter[str], fields: Counter[str], bad: list[BadRow], who
         yield f"left out {counted(len(bad), 'bad reading')}: {'; '.join(examples + ['…'] * (len(bad) > 3))}"
 
 
-def check_losses(good: int, bad: list[BadRow], strangers: int, notices: list[str], context: Context) -> None:
+def check_losses(good: int, bad: list[BadRow], others: int, notices: list[str], context: Context) -> None:
     """Raises InputError if so much is left out that the log has probably been misunderstood."""
     reasons = [reason for _, _, reason in bad]
     hints = (
@@ -49,8 +49,10 @@ def check_losses(good: int, bad: list[BadRow], strangers: int, notices: list[str
     )
     skip = context.settings.tables.bad_rows == "skip"
     # A log of analogue values has a few that happen to be 0 or 1.
-    if (not good and (bad or strangers)) or (len(bad) > 20 * good and not skip):
-        hints += ["[tables] sensor_column names the column of ids"] * bool(strangers)
+    if (not good and (bad or others)) or (len(bad) > 20 * good and not skip):
+        hints += ["[tables] sensor_column names the column of ids, and field the field to take"] * bool(
+            others
+        )
         amount = f"{'hardly any' if good else 'no'} usable readings"
     # Only a time's offset can place a row in the hour that occurs twice, and no key.
     elif sum("as the clocks go" not in reason for reason in reasons) > good / 2 + 3 and not skip:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.tables.logs.account import Account, unread
-from isobit.estimator.tables.logs.layout import ROLES, Context, Layout, lay_out
+from isobit.estimator.tables.logs.layout import ROLES, Context, Layout
+from isobit.estimator.tables.logs.roles import lay_out
 from isobit.estimator.tables.logs.sensor_column import file_stem, named_sensor
 from isobit.estimator.tables.logs.value_column import OnlyMeasurements
 from isobit.estimator.tables.reader.archive import sources
@@ -32,9 +33,9 @@ def read_parts(source: Path | bytes | Table, context: Context) -> Parts:
         tables = [source.with_chosen(context.settings.tables, ROLES)]
     else:
         tables = _tables(source, context, parts)
-    if len({table.name for table in tables}) > 1:
+    if len(tables) > 1:
         context = replace(
-            context, file_per_sensor=any(named_sensor(table, matcher, context.name) for table in tables)
+            context, table_per_sensor=any(named_sensor(table, matcher, context.name) for table in tables)
         )
     failed: list[tuple[Table, NoTable]] = []
     for table in [table for table in tables if len(table.row_numbers) or table.unreadable] or tables[:1]:

@@ -7,25 +7,13 @@ from typing import NamedTuple
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.table_format import advice
-from isobit.estimator.tables.cells.ids import IdMatcher
-from isobit.estimator.tables.logs.contents import is_bookkeeping
+from isobit.estimator.tables.cells.ids import IdMatcher, spreadsheet_text
+from isobit.estimator.tables.logs.layout import Context, Layout
+from isobit.estimator.tables.logs.names import is_about_sensor
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.wording import shown
 
-_ID_WORDS = {
-    "sensor",
-    "device",
-    "station",
-    "node",
-    "entity",
-    "series",
-    "id",
-    "name",
-    "channel",
-    "serial",
-    "key",
-}
 _SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|log|json|jsonl|ndjson|xlsx|gz))+$")
 
 
@@ -39,24 +27,19 @@ class Names(NamedTuple):
 
 def listed_sensors(table: Table, free: list[Column], matcher: IdMatcher) -> Names | None:
     """From a column with an id's heading, in which some sensor of the site appears."""
-    preferred, candidates = table.find("id"), [column for column in table.all("id") if column in free]
-    shares = {column: _share(column, matcher) for column in candidates}
-    best = (
-        preferred
-        if preferred in shares and shares[preferred] >= 0.9
-        else max(shares, key=shares.__getitem__, default=None)
-    )
+    shares = {column: _share(column, matcher) for column in table.all("id") if column in free}
+    best = table.find("id")
+    if best is None or shares.get(best, 0) < 0.9:
+        best = max(shares, key=shares.__getitem__, default=None)
     if best is None or not (shares[best] or best.heading.chosen):
         return None
+    if best.heading.chosen:
+        return (None if shares[best] else _inside(best, matcher)) or Names(best, best)
     # An `id` that numbers the rows passes through the numbers of the sensors.
-    counts_rows = (
-        shares[best] < 0.5 and len(best.texts) == len(best.codes) and all(map(str.isdigit, best.texts))
+    others = (
+        [column for column in free if column is not best] if shares[best] < 0.5 and _counts_rows(best) else []
     )
-    if counts_rows and not best.heading.chosen:
-        return found_sensors(table, [column for column in free if column is not best], matcher) or Names(
-            best, best
-        )
-    return Names(best, best) if shares[best] else _inside(best, matcher) or Names(best, best)
+    return found_sensors(table, others, matcher) or Names(best, best)
 
 
 def found_sensors(table: Table, free: list[Column], matcher: IdMatcher) -> Names | None:
@@ -66,7 +49,10 @@ def found_sensors(table: Table, free: list[Column], matcher: IdMatcher) -> Names
     found = exact or list(filter(None, (_inside(column, matcher) for column in free)))
     shares = [_share(names.ids, matcher) for names in found]
     best = [names for names, share in zip(found, shares, strict=True) if share > max(shares) / 2]
-    if len({tuple(map(matcher.loose, names.ids.cells()[:2000])) for names in best}) > 1:
+    if (
+        len({tuple(map(matcher.row, names.ids.cells()[:2000] if len(best) > 1 else ())) for names in best})
+        > 1
+    ):
         headings = [names.ids.heading.text for names in best]
         raise InputError(
             f"{table.name}: {' and '.join(map(shown, headings))} each hold ids of sensors; "
@@ -78,13 +64,30 @@ def found_sensors(table: Table, free: list[Column], matcher: IdMatcher) -> Names
 def named_sensor(table: Table, matcher: IdMatcher, outermost: str) -> Names | None:
     """From a title, the name of the sheet or the file, or that of a folder inside `outermost`."""
     rows, stem = len(table.row_numbers), file_stem(table.name)
-    if table.subject:
+    if matcher.knows(table.subject):
         return Names(Column.constant(table.subject, rows))
-    for name, rest in _readings_of(stem, table.name.removeprefix(outermost), matcher):
+    for name, rest in _ids_in_path(stem, table.name.removeprefix(outermost), matcher):
         # Numbers date a file or count it, and name no field.
         words = " ".join(word for word in re.findall(r"[^\W_]+", rest) if not re.search(r"\d", word))
         return Names(Column.constant(name, rows), None, Column.constant(words, rows))
     return None
+
+
+def unlisted_sensors(layout: Layout, named: Names | None, context: Context) -> Names | None:
+    """For a table in which no cell is a sensor of the site. `named` is from `named_sensor`."""
+    table, sensors, column = layout.table, context.sensors, layout.table.find("id")
+    rows, is_plainly_named = len(table.row_numbers), named and not (named.rest and any(named.rest.texts))
+    # A file named after its sensor may still have a serial number, or number its rows.
+    if named and (column is None or (is_plainly_named and len(column.texts) in (1, rows))):
+        return named
+    if column in layout.free and column:
+        return Names(column, column)
+    if context.table_per_sensor:
+        return Names(Column.constant(table.subject or file_stem(table.name), rows))
+    others = [column for column in layout.free if column not in table.all("value") and len(layout.free) > 1]
+    if len(sensors) > 1 or any(column.where(sensors.matcher.knows).all() for column in others):
+        return None
+    return Names(Column.constant(spreadsheet_text(sensors.ids[0]), rows))
 
 
 def file_stem(name: str) -> str:
@@ -92,7 +95,7 @@ def file_stem(name: str) -> str:
     return _SUFFIXES.sub("", path.name) if _SUFFIXES.search(path.name) else path.stem
 
 
-def _readings_of(stem: str, inner_path: str, matcher: IdMatcher) -> Iterator[tuple[str, str]]:
+def _ids_in_path(stem: str, inner_path: str, matcher: IdMatcher) -> Iterator[tuple[str, str]]:
     if matcher.knows(stem) and not (
         stem.isdigit() and any(map(matcher.knows, PurePath(inner_path).parts[:-1]))
     ):
@@ -107,11 +110,13 @@ def _share(column: Column, matcher: IdMatcher) -> float:
     return sum(count for text, count in counts.items() if matcher.knows(text)) / max(1, counts.total())
 
 
+def _counts_rows(column: Column) -> bool:
+    return len(column.texts) == len(column.codes) > 4 and all(map(str.isdigit, column.texts))
+
+
 def _may_hold_ids(column: Column, matcher: IdMatcher) -> bool:
     """Any count or measurement may equal a numeric id, so numbers need a heading that hints at ids."""
-    hinted = not _ID_WORDS.isdisjoint(column.heading.words) and not (
-        is_bookkeeping(column) and len(column.texts) == len(column.codes)
-    )
+    hinted = is_about_sensor(column.heading.words) and not _counts_rows(column)
     return any(
         matcher.knows(text) and (hinted or re.search(r"[^\d.,]|^0\d|^\d{5}", text))
         for text in column.counts()

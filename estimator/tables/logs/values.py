@@ -13,9 +13,10 @@ from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.settings.table_format import plain_word
 from isobit.estimator.tables.cells.bits import is_bit, parse_bit
 from isobit.estimator.tables.cells.numbers import read_numbers
-from isobit.estimator.tables.logs.contents import SIGNALS, is_blank, is_campbell, is_fault_code
+from isobit.estimator.tables.logs.contents import is_blank, is_campbell, is_fault_code
 from isobit.estimator.tables.logs.entries import Entries
 from isobit.estimator.tables.logs.layout import Context, Layout
+from isobit.estimator.tables.logs.names import is_about_reading
 from isobit.estimator.tables.logs.value_column import word_advice
 from isobit.estimator.tables.reader.column import Column, Faults
 from isobit.estimator.tables.reader.table import Table
@@ -80,7 +81,9 @@ def _read_bits(
         for row, words in _own_words(column, sensor, parsed):
             layout = layouts[entries.part[places[(sensor == row).argmax()]]]
             where = shown(
-                layout.values.heading.text if layout.series is not None else context.sensors.ids[row]
+                layout.cells.values.heading.text
+                if layout.cells.series is not None
+                else context.sensors.ids[row]
             )
             raise InputError(
                 f"{layout.table.name}: column {where} holds {word_advice(words)}. "
@@ -126,7 +129,7 @@ def _own_words(column: Column, sensor: Ints, parsed: Floats) -> Iterator[tuple[i
         )
         are_codes = len(words | known) <= 2 and all(word.lstrip("-").isdigit() for word in words)
         if (are_words or are_codes) and any(
-            everywhere[word] > 1 or word in {*SIGNALS, "255"} for word in words
+            everywhere[word] > 1 or is_about_reading([word]) or word == "255" for word in words
         ):
             yield (
                 row,

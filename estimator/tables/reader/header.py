@@ -76,7 +76,7 @@ class Vocabulary:
         if len({cell.strip() for cell in row}) < 2:
             return 0
         roles, sensors = self.roles(row), self.sensors(row)
-        if self.timed and self._is_dated(row) and (self.anchor(row) is None or len(roles) + sensors < 2):
+        if self.timed and self._is_dated(row) and (self.anchor(row) is None or max(len(roles), sensors) < 2):
             return 0
         if roles or sensors > 2:
             return len(roles) + sensors

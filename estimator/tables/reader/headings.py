@@ -31,6 +31,7 @@ _SPELLINGS = {
     "am_pm": "ampm",
     "zone": "timezone tz utcoffset",
     "value": "value state bit reading val status output above triggered",
+    "field": "field fieldname key metric metricname variable parameter attribute property measurand quantity",
     "arrived": "arrived",
     "u": "u x east eastward windu uwind windx vx ux",
     "v": "v y north northward windv vwind windy vy uy",
@@ -79,7 +80,8 @@ class Heading:
     @property
     def tells_time(self) -> bool:
         """Such as `time_cet`, "Start time" and `UTCDateTime`."""
-        return len(self.words) < 6 and not _TIME_WORDS.isdisjoint(self.words)
+        words = self.words
+        return len(words) <= 3 and not _TIME_WORDS.isdisjoint(words if len(words) < 3 else words[-1:])
 
     def fit(self, name: str) -> int:
         """How well a name in the site file fits: 3 as written, 2 but for case, 1 but for units or a path."""
