@@ -10,6 +10,7 @@ import orjson
 import shapely
 
 from isobit.estimator.alerts.witnesses import sensors_inside
+from isobit.estimator.crs import on_earth, parse_crs
 from isobit.estimator.filters.weights import site_weights
 from isobit.estimator.settings.section import Section
 from isobit.estimator.site.site import Site
@@ -40,6 +41,13 @@ def describe(site: Site) -> str:
     for boundary, edges in zip(settings.boundary, domain.boundary_edges, strict=True):
         blocks.append(block("[[boundary]]", boundary, f"{distance(site.mesh.length(edges))} of the boundary"))
     blocks += [block("[[source]]", source) for source in settings.source]
+    for covariate, at_sensors, at_nodes in zip(
+        settings.covariate, site.covariates.at_sensors.T, site.covariates.at_nodes.T, strict=True
+    ):
+        spans = (f"{values.min():.4g} to {values.max():.4g}" for values in (at_sensors, at_nodes))
+        blocks.append(
+            block("[[covariate]]", covariate, "{} at the sensors, and {} on the mesh".format(*spans))
+        )
     blocks.append(block("[field]", settings.field, *([] if settings.has_physics else [_NO_PHYSICS])))
     blocks.append(block("[sensors]", settings.sensors, *_sensor_notes(site)))
     blocks.append(block("[estimator]", settings.estimator))
@@ -83,6 +91,8 @@ def _domain_notes(site: Site) -> Iterator[str]:
     mesh, given = site.mesh, site.settings.domain
     if not (given.polygon or given.outline or given.mesh):
         yield "derived: the sensors' convex hull, widened by a third of their extent"
+    if on_earth(given.crs) and not site.sensors.geographic:
+        yield f"x,y are in {parse_crs(given.crs).name}, in units of {site.domain.projection.unit_name}"
     for zone in site.zones[len(site.settings.zone) :]:
         yield f"zone {shown(zone.name)} {_zone_note(site, zone.name)}"
     width, height = np.ptp(mesh.nodes, axis=0)

@@ -116,10 +116,14 @@ def draw_site(site: Site, file_format: str) -> bytes:
     places = domain.projection.to_coordinates(domain.sensor_xy)
     is_bit = site.sensors.is_bit
     if is_bit.any():
-        dots = axes.scatter(*places[is_bit].T, c=site.sensors.threshold[is_bit], **_marks(site, _INK))
+        dots = axes.scatter(
+            places[is_bit, 0], places[is_bit, 1], c=site.sensors.threshold[is_bit], **_marks(site, _INK)
+        )
         _colour_bar(axes, dots)
     for label, chosen, marker in _other_kinds(site.sensors):
-        axes.scatter(*places[chosen].T, c="white", marker=marker, label=label, **_marks(site, _INK))
+        axes.scatter(
+            places[chosen, 0], places[chosen, 1], c="white", marker=marker, label=label, **_marks(site, _INK)
+        )
     for name, (x, y) in zip(site.sensors.ids, places, strict=True) if len(places) <= _MOST_LABELS else ():
         axes.annotate(
             name[:24], (x, y), (4, 4), textcoords="offset points", size=7, color=_INK, parse_math=False

@@ -89,7 +89,8 @@ class Projection:
         pairs = np.asarray(xy, np.float64).reshape(-1, 2)
         if self.centre is None:
             return pairs / self.unit
-        lon_lat = np.column_stack(self._proj(*pairs.T.tolist(), inverse=True))
+        x, y = pairs.T.tolist()
+        lon_lat = np.column_stack(self._proj(x, y, inverse=True))
         return self.unwrapped(convert(lon_lat, LON_LAT, self.system))
 
     def to_crs(self, xy: Floats, crs: str | None, name: str) -> Floats:
@@ -106,7 +107,8 @@ class Projection:
             return None
         if on_earth(self.crs):
             return crs or (LON_LAT if parse_crs(self.crs).area_of_use else None)
-        at_origin = (coordinates.min(axis=0) <= 0).all() and (coordinates.max(axis=0) >= 0).all()
+        low, high = coordinates.min(axis=0), coordinates.max(axis=0)
+        at_origin = np.maximum(low, -high).max() <= 0.15 * (high - low).max()
         return None if at_origin else crs
 
     def shape_from(self, crs: str | None, shape: BaseGeometry, name: str) -> BaseGeometry:

@@ -9,6 +9,8 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 from isobit.estimator.arrays import Floats
 
 _NEIGHBOURS = 6
+_MOST_TRIANGULATED = 50_000
+"""More points take seconds to triangulate, and lie so close that distance alone does as well."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,8 @@ class Scattered:
 
     @cached_property
     def _triangles(self) -> Delaunay | None:
+        if len(self.xy) > _MOST_TRIANGULATED:
+            return None
         try:
             # Qhull drops points whose coordinates are as large as UTM's.
             return Delaunay(self.xy - self.xy[0])

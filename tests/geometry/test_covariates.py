@@ -9,6 +9,8 @@ from pyproj import Transformer
 from rasterio.transform import Affine
 
 from isobit import InputError
+from isobit.estimator.analysis.fit.site_file import fitted_site_file
+from isobit.estimator.check.in_force import describe
 from isobit.estimator.site.site import load_site
 from isobit.estimator.tables import read_points
 
@@ -106,6 +108,15 @@ def test_covariates_count_in_the_fingerprint(tmp_path):
     assert first.fingerprint == again.fingerprint != other.fingerprint
     assert first.changed(covariate=[]).fingerprint == other.changed(covariate=[]).fingerprint
     assert len(first.refined().covariates.at_nodes) == len(first.refined().mesh.nodes)
+
+
+def test_check_and_a_fitted_site_file_keep_the_covariate(tmp_path):
+    write_raster(tmp_path / "dem.tif", "EPSG:4326", size=300)
+    site = write_site(tmp_path, height(PLACES), "dem.tif")
+    assert f"[[covariate]]\n# {height(PLACES).min():.4g} to" in describe(site)
+    (elsewhere := tmp_path / "fitted").mkdir()
+    (elsewhere / "site.toml").write_text(fitted_site_file(site, [], elsewhere))
+    assert load_site(elsewhere / "site.toml").covariates.at_nodes == pytest.approx(site.covariates.at_nodes)
 
 
 def test_mistakes_are_named(tmp_path, monkeypatch):

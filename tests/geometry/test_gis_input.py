@@ -175,6 +175,12 @@ def test_headings_are_converted_to_the_unit_of_the_outlines_crs(folder):
         assert built.domain.coordinates == pytest.approx(built.mesh.nodes / FOOT)
 
 
+def test_json_records_with_a_geometry_are_still_a_table(folder):
+    rows = [{"id": IDS[k], "x": k, "y": k * k, "threshold": k, "geometry": "box"} for k in range(3)]
+    (folder / "sensors.json").write_text(json.dumps(rows))
+    assert site("sensors.json").sensors.ids == IDS[:3]
+
+
 def test_x_and_y_in_degrees(folder):
     twin = site(outline="outline.geojson")
     table("sensors.csv", "x (°),y (°)", PLACES)

@@ -79,8 +79,9 @@ def load(build, tmp_path):
     return domain
 
 
-def test_version_2(load):
-    domain = load(VERSION_2, "inlet", "7")
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_version_2(load, newline):
+    domain = load(VERSION_2.replace("\n", newline), "inlet", "7")
     assert len(domain.mesh.nodes) == 5
     assert sorted(domain.mesh.areas) == pytest.approx([0.5, 1, 1])
     inlet, numbered = (domain.mesh.nodes[edges].tolist() for edges in domain.boundary_edges)

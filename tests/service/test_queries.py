@@ -131,10 +131,22 @@ def test_each_wrong_query_gets_a_reason(local_room):
 def test_files_and_the_openapi_page(local_room):
     api, root = local_room.api, local_room.service.root
     run_steps(api, range(2))
-    for suffix, start in {"geojson": b"{", "nc": b"CDF", "vtu": b"<", "png": b"\x89PNG"}.items():
+    for suffix, start in {
+        "geojson": b"{",
+        "nc": b"CDF",
+        "vtu": b"<",
+        "png": b"\x89PNG",
+        "tif": b"II*",
+    }.items():
         file = api.get(f"/field.{suffix}", params={"time": at(0)})
         assert file.content.startswith(start)
         assert file.headers["content-disposition"].endswith(f"2023-11-14T221320Z.{suffix}")
+    points = [feature["properties"] for feature in api.get("/sensors.geojson").json()["features"]]
+    assert [(p["id"], p["value"]) for p in points] == [
+        (s["id"], s["value"]) for s in api.get("/sensors").json()
+    ]
+    areas = api.get("/field.geojson", params={"above": -1000}).json()["features"]
+    assert areas[-1]["properties"]["probability"] == 0.95
     shapes = {
         "/field": models.FieldEstimate,
         "/mesh": models.Mesh,

@@ -10,7 +10,7 @@ import tomli_w
 from isobit.estimator.analysis.fit.search import Finding
 from isobit.estimator.site.site import Site
 
-_PATH_KEYS = {"file", "outline", "mesh", "wind", "value", "flux", "rate"}
+_PATH_KEYS = {"file", "outline", "zones", "mesh", "wind", "value", "flux", "rate"}
 
 
 def fitted_site_file(site: Site, findings: Sequence[Finding], folder: Path) -> str:
@@ -28,7 +28,7 @@ def fitted_site_file(site: Site, findings: Sequence[Finding], folder: Path) -> s
 
     for name in ("domain", "field", "sensors"):
         rebased(given.get(name, {}), _PATH_KEYS)
-    for entry in (*given.get("boundary", ()), *given.get("source", ())):
+    for entry in (*given.get("boundary", ()), *given.get("source", ()), *given.get("covariate", ())):
         rebased(entry, _PATH_KEYS)
     rebased(given.get("mqtt", {}), {"ca_file", "certificate_file"})
     return tomli_w.dumps(given)

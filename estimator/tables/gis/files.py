@@ -18,7 +18,7 @@ _MARKS = {
     "a Shapefile": rb"\A\0\0\x27\x0a",
     "a GeoPackage": rb"(?s)\ASQLite format 3\0.{52}GP",
     "KML": rb"(?s)\A\W*<.*\b(kml|KML)\b",
-    "GeoJSON": rb'(?s)\A\W*\{.*"(FeatureCollection|geometry)"',
+    "GeoJSON": rb'(?s)\A[^\w\[]*\{.*"type"\s*:\s*"Feature(Collection)?"',
 }
 
 
