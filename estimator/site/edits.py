@@ -107,7 +107,7 @@ def _applied(site: Site, spans: SensorTable, edit: Edit) -> SensorTable | None:
 def _nearest(start: Floats, rows: Ints, time: float) -> int | None:
     """The last of these rows to have started, or else the first."""
     ordered = rows[start[rows].argsort(kind="stable")]
-    return int(ordered[max(0, start[ordered].searchsorted(time, "right") - 1)]) if len(rows) else None
+    return int(ordered[max(0, int(start[ordered].searchsorted(time, "right")) - 1)]) if len(rows) else None
 
 
 def _end_in_file(written: SensorTable, rows: Ints, time: float) -> float:

@@ -162,7 +162,7 @@ class SensorTable(Points):
         return self if self.dated is None else self.dated.take(self.nearest_span(np.arange(len(self)), time))
 
     def in_service(self, time: float) -> Flags:
-        return self.span_at(np.arange(len(self)), time) != NOT_IN_SERVICE
+        return np.asarray(self.span_at(np.arange(len(self)), time) != NOT_IN_SERVICE)
 
     def accepts(self, readings: Readings) -> Flags:
         """Whether each value is MISSING, or one that its sensor can send at that time."""

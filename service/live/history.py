@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.readings import MISSING
 from isobit.estimator.site.site import Site
@@ -70,7 +70,7 @@ class Revision:
         def by_node(values: Floats | None) -> Any:
             return None if values is None else self._onto_present @ values
 
-        def by_sensor(values: Floats | Ints, default: Any) -> Any:
+        def by_sensor(values: Floats | Ints | Flags, default: Any) -> Any:
             return np.where(rows >= 0, values[rows], default)
 
         places = None

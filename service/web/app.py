@@ -24,7 +24,17 @@ from isobit.service.tokens import Tokens
 from isobit.service.web import openapi
 from isobit.service.web.guard import Guard
 from isobit.service.web.paths import Paths
-from isobit.service.web.routes import alerts, estimates, health, records, scenery, sites, sockets, writes
+from isobit.service.web.routes import (
+    alerts,
+    estimates,
+    health,
+    records,
+    scenery,
+    sensors,
+    sites,
+    sockets,
+    writes,
+)
 from isobit.service.web.wire import Json
 
 _STATUSES = {NotFound: 404, TooLarge: 413, Unavailable: 503}
@@ -58,7 +68,7 @@ def create_app(live_sites: dict[str, LiveSite], store: Store, options: Options, 
         redoc_url=None,
     )
     app.state.sites, app.state.store = live_sites, store
-    for routes in sockets, writes, estimates, alerts, records, sites, scenery, health:
+    for routes in sockets, writes, estimates, alerts, records, sensors, sites, scenery, health:
         app.include_router(routes.router)
     for error in InputError, Unavailable, ClientDisconnect, *_INVALID:
         app.add_exception_handler(error, _refuse)

@@ -104,7 +104,7 @@ def test_a_bad_edit_says_why_and_changes_nothing(local_room):
         ("new", {"threshold": 3}, 422, "needs x and y"),
         ("new", {"x": 1, "y": 1}, 422, "threshold is missing"),
         ("a%00b", {"x": 1, "y": 1, "threshold": 3}, 422, "an id"),
-        ("", {"x": 1, "y": 1, "threshold": 3}, 422, "id must have"),
+        ("n" * 201, {"x": 1, "y": 1, "threshold": 3}, 422, "id must have"),
     ]:
         reply = api.put(f"/sensors/{name}", json=body)
         assert (reply.status_code, reason in reply.text) == (status, True), reply.text

@@ -114,7 +114,7 @@ def _cell(site: Site, key: str, value: object) -> str:
     numbers = (*site.sensors.axes, *_NUMBERS, *(covariate.name for covariate in site.settings.covariate))
     if key not in (*numbers, *_TEXTS):
         raise InputError(f"unknown key {shown(key)}: use {', '.join((*numbers, *_TEXTS))}, from or until")
-    parts = value if key == "thresholds" and isinstance(value, list) else [value]
+    parts: list[Any] = value if key == "thresholds" and isinstance(value, list) else [value]
     if value is None:
         text = ""
     elif all(isinstance(part, int | float) and not isinstance(part, bool) for part in parts):

@@ -9,13 +9,11 @@ from isobit.estimator.times import iso
 from isobit.service.errors import Unavailable
 from isobit.service.live.site import LiveSite
 from isobit.service.web import models
-from isobit.service.web.routes import sensors
 from isobit.service.web.routes.estimates import EXPORTS
 from isobit.service.web.routes.parameters import SITE, AnySite, Live, Past, all_sites
 from isobit.service.web.wire import Json
 
 router = APIRouter(tags=["site"])
-router.include_router(sensors.router)
 
 
 @router.get("/v1/sites")

@@ -1,6 +1,6 @@
 // What lies on top of the field: the outline, the sensors, and the other markers.
 
-import { conditionOf, disagrees, levelText, thresholdOf } from "../common/sensor.js";
+import { conditionOf, disagrees, levelText, meaningOf, thresholdOf } from "../common/sensor.js";
 import { inSight, sensorsShown } from "../map/sight.js";
 import { drawLabel, drawMarker } from "./markers.js";
 import { labelZones, outlineZones, zonesInView } from "./zones.js";
@@ -54,7 +54,8 @@ function drawNetwork(context, camera, state) {
   }
   for (const { row, pixel } of state.showThresholds ? uncrowded(sensors) : []) {
     const levels = [thresholdOf(state, row), frame?.next_threshold[row]].filter(Number.isFinite);
-    drawLabel(context, levels.map((level) => levelText(state, level)).join(" → "), pixel, taken);
+    const label = levels.map((level) => levelText(state, level)).join(" → ") || meaningOf(state, row);
+    if (label) drawLabel(context, label, pixel, taken);
   }
 }
 
