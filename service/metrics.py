@@ -21,7 +21,7 @@ SILENT = _gauge("silent_sensors", "Sensors that are silent at the latest step.")
 SUSPECT = _gauge("suspect_sensors", "Sensors that are suspect at the latest step.")
 FAILED = _gauge("site_failed", "1 while the site is not being updated because of a fault.")
 OWNED = _gauge("site_owned", "1 on the worker that estimates the site.")
-MQTT_CONNECTED = _gauge("mqtt_connected", "1 while the owner is connected to the site's MQTT broker.")
+MQTT_CONNECTED = _gauge("mqtt_connected", "0 while the site's owner cannot reach its MQTT broker.")
 CONNECTIONS = Gauge("isobit_connections", "Open requests and websockets.", registry=REGISTRY)
 
 

@@ -109,7 +109,7 @@ class Broker:
             yield client
 
     @asynccontextmanager
-    async def sender(self, identifier: str, will: aiomqtt.Will) -> AsyncIterator[Client]:
+    async def sender(self, identifier: str, will: aiomqtt.Will | None) -> AsyncIterator[Client]:
         """A connection with no session to keep. The broker publishes the will if it breaks."""
         client = self._new_client(identifier=identifier, will=will)
         try:

@@ -1,13 +1,13 @@
-"""The MQTT bridge: a broker's messages go in by the same path as every other reading."""
+"""The MQTT bridge: readings come in by the same path as any others, and zones and alerts go out."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import NoReturn
 
 import aiomqtt
 
 from isobit.estimator.errors import InputError
+from isobit.service.bridges.announcer import Announcer
 from isobit.service.bridges.broker import Broker, Client
 from isobit.service.bridges.complaints import Complaints
 from isobit.service.bridges.inbox import Inbox
@@ -17,6 +17,7 @@ from isobit.service.live.site import LiveSite
 from isobit.service.metrics import MQTT_CONNECTED
 from isobit.service.retry import retry
 
+_READINGS, _PUBLISHING = "readings", "publishing zones and alerts"
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _STEADY_SECONDS = 10.0
 """A connection that ends sooner counts as a failure, as when two clients fight over one id."""
@@ -30,6 +31,7 @@ class Bridge:
         self._live, self._mqtt = live, live.site.settings.mqtt
         self._broker = Broker(self._mqtt, live.site.folder)
         self._complain = Complaints(live.site.name)
+        self._announcer = Announcer(live, self._mqtt)
         self._listener: Listener | None = None
         self._outages: dict[str, str] = {}
         """By purpose: why there is no connection for it."""
@@ -55,25 +57,28 @@ class Bridge:
 
     async def run(self) -> None:
         session, inbox = await Session.load(self._live), Inbox(self._live, self._complain)
-        MQTT_CONNECTED.labels(self._live.site.name).set_function(lambda: self._listener is not None)
+        MQTT_CONNECTED.labels(self._live.site.name).set_function(lambda: not self._outages)
         try:
             async with asyncio.TaskGroup() as group:
-                group.create_task(inbox.run())
-                group.create_task(self._keep("readings", session, partial(self._listen, session, inbox)))
+                if self._mqtt.subscribe:
+                    group.create_task(inbox.run())
+                    group.create_task(self._keep(_READINGS, session, partial(self._listen, session, inbox)))
+                if self._announcer.is_wanted or session.topics:
+                    group.create_task(self._keep(_PUBLISHING, session, partial(self._announce, session)))
+                await asyncio.Future()
         finally:
             self._outages.clear()
             MQTT_CONNECTED.remove(self._live.site.name)
 
-    async def _keep(
-        self, purpose: str, session: Session, connection: Callable[[], Awaitable[None]]
-    ) -> NoReturn:
+    async def _keep(self, purpose: str, session: Session, connection: Callable[[], Awaitable[None]]) -> None:
+        """Connect again and again, until a connection ends of its own accord."""
         pause, loop = _FIRST_PAUSE, asyncio.get_running_loop()
         while True:
             # This waits while the site is another worker's, whose connection ours would end.
             await session.save(self._live.store)
             started = loop.time()
             try:
-                await connection()
+                return await connection()
             except* aiomqtt.MqttError as failure:
                 self._outages[purpose] = cause = _cause(failure)
                 self._complain(self._mqtt.host, f"{cause}; reconnecting")
@@ -93,13 +98,19 @@ class Bridge:
                 asyncio.TaskGroup() as group,
             ):
                 self._listener = listener
-                self._outages.pop("readings", None)
+                self._outages.pop(_READINGS, None)
                 group.create_task(listener.run(client, session))
                 if self._mqtt.publish_thresholds:
                     group.create_task(self._publish_thresholds(client, self._mqtt.publish_thresholds))
                 await client.watch()
         finally:
             self._listener = None
+
+    async def _announce(self, session: Session) -> None:
+        identifier = f"{self._mqtt.client_id or session.client_id}out"
+        async with self._broker.sender(identifier, self._announcer.will) as client:
+            self._outages.pop(_PUBLISHING, None)
+            await self._announcer.run(client, session)
 
     async def _publish_thresholds(self, client: Client, pattern: str) -> None:
         published: dict[str, str] = {}

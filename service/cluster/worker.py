@@ -18,6 +18,7 @@ import orjson
 from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
 
+from isobit.service.alerts.zones import rules_digest
 from isobit.service.cluster.link import Link
 from isobit.service.cluster.store import NatsStore
 from isobit.service.errors import Unavailable
@@ -83,7 +84,8 @@ class Worker:
         self._name = f"{time.time_ns()}-{uuid4().hex[:8]}"
         """Sorts by age."""
         self._versions = {
-            name: f"{live.site.fingerprint} {live.options.clock} {VERSION}" for name, live in sites.items()
+            name: f"{live.site.fingerprint} {live.options.clock} {VERSION} {rules_digest(live.site)}"
+            for name, live in sites.items()
         }
         self._stores = {name: live.store for name, live in sites.items()}
         self._roles: dict[str, tuple[str, asyncio.Task[None]]] = {}

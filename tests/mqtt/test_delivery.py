@@ -7,7 +7,7 @@ import time
 import tomllib
 from contextlib import ExitStack, contextmanager, suppress
 
-from tests.mqtt.devices import ESPHOME, TASMOTA
+from tests.mqtt.devices import ESPHOME, TASMOTA, ZIGBEE
 from tests.nats_cluster import NATS_SERVER, nats_nodes
 from tests.service.helpers import exported, get, metric
 from tests.serving import eventually, serving, write_site
@@ -15,10 +15,10 @@ from tests.serving import eventually, serving, write_site
 PLAIN = '[[mqtt.subscribe]]\ntopic = "plant/{id}"\n'
 
 
-def site_for(port, folder, entries, name="room", count=6, step=0.3):
+def site_for(port, folder, entries, name="room", count=6, step=0.3, method="fast"):
     mqtt = tomllib.loads(entries)["mqtt"] | {"host": "127.0.0.1", "port": port}
     sensors = {"file": f"{name}.csv", "noise_sd": 0.3, "reports": "change"}
-    estimator = {"method": "fast", "horizon": 3}
+    estimator = {"method": method, "horizon": 3}
     return write_site(folder, name, count, step=step, mqtt=mqtt, sensors=sensors, estimator=estimator)
 
 
@@ -123,14 +123,28 @@ def test_every_retained_state_arrives_and_a_sensor_with_none_is_named(broker, tm
             eventually(lambda: not problems(service))
 
 
-def test_a_shared_subscription_works_and_a_dead_broker_is_a_problem(broker, tmp_path):
+def test_shared_topics_cached_repeats_a_sensor_added_live_and_a_dead_broker(broker, tmp_path):
     entry = '[[mqtt.subscribe]]\ntopic = "$share/maps/plant/{id}"\navailability = "plant/{id}/online"'
     broker.publish_all([("plant/s0", "1"), ("plant/s0/online", "true")], retain=True)
-    with serving(site_for(broker.port, tmp_path, entry)) as service:
+    with serving(site_for(broker.port, tmp_path, f"{entry}\n{ZIGBEE}", method="coupled")) as service:
         subscribed(service)
         eventually(lambda: values(service.api) == {"s0": 1})
         broker.publish_all([("plant/s1", "0"), ("plant/s0/online", "false")])
         eventually(lambda: values(service.api) == {"s1": 0})
+
+        state, gone = ("zigbee2mqtt/s2", {"occupancy": True}), ("zigbee2mqtt/s2/availability", "offline")
+        broker.publish_all([state, gone, state, ("plant/s1", "1")])
+        eventually(lambda: values(service.api) == {"s1": 1})
+        assert [value for name, value in logged(service.api) if name == "s2"] == ["1", "unavailable"]
+
+        broker.publish_all([("plant/hall/bar", "2"), ("plant/hall/bar/online", "true")], retain=True)
+        service.api.put(
+            "/sensors/hall/bar", json={"x": 1, "y": 1, "thresholds": [2, 4, 6]}
+        ).raise_for_status()
+        eventually(lambda: values(service.api) == {"s1": 1, "hall/bar": 2})
+        broker.publish("plant/hall/bar", "3")
+        eventually(lambda: values(service.api)["hall/bar"] == 3)
+
         assert (problems(service), metric(service, "isobit_mqtt_connected", site="room")) == ([], 1)
 
         broker.kill()

@@ -15,7 +15,7 @@ from isobit.estimator.tables import SensorTable
 from isobit.service.bridges.messages import Decoder
 from isobit.service.bridges.payloads import MAX_PAYLOAD
 from isobit.service.bridges.states import Delivery, Heard, States
-from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
+from tests.mqtt.devices import CHIRPSTACK, ESPHOME, SHELLY, TASMOTA, THINGS_STACK, ZIGBEE, ZWAVE
 
 NOON = datetime.fromisoformat("2026-03-01T12:00:00Z").timestamp()
 
@@ -161,6 +161,16 @@ def test_value_codes_name_their_keys_and_then_read_as_bits():
         assert [hear("zwave/a", {"value": code})[0][1] for code in sent] == [1, 1, 1, 1, 0, 0, 0]
 
 
+def test_the_recipes_for_z_wave_and_shelly():
+    hear = Listener(ZWAVE + SHELLY, "a", reports="change")
+    door = [hear("zwave/a/113/0/Access_Control/Door_state", {"time": 1, "value": code}) for code in (22, 23)]
+    assert door == [[("a", 1)], [("a", 0)]]
+    assert hear("shellies/a/input/0", b"1") + hear("shellies/a/online", b"false") == [
+        ("a", 1),
+        ("a", MISSING),
+    ]
+
+
 def test_a_json_payload_with_no_value_key_names_its_fields():
     hear = Listener('[[mqtt.subscribe]]\ntopic = "{id}"', "a")
     assert hear("a", {"warm": 1, "tamper": 0}) == []
@@ -259,11 +269,12 @@ def test_any_payload_gives_a_reading_or_a_complaint(payload):
         ('[[mqtt.subscribe]]\ntopic = "$share/{id}"', "$share/GROUP/TOPIC"),
         (f'{TASMOTA}x = "east"\nlat = "north"', "either x and y, or lon and lat"),
         (f'{TASMOTA}ones = 2\nzeros = "2"', "both ones and zeros"),
+        (f'publish = "maps/#"\n{TASMOTA}', "first levels of a topic"),
         (f'ca_file = "ca.pem"\n{TASMOTA}', "tls = true"),
         (f'publish_thresholds = "set/{{id}}"\n{TASMOTA}', "which threshold it used"),
         (f'publish_thresholds = "set"\n{TASMOTA}', "must hold {id}"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_mistakes_in_the_section(entries, message):
     with pytest.raises(InputError) as raised:
