@@ -23,7 +23,7 @@ from isobit.service.live.progress import Progress, refresh
 from isobit.service.live.publisher import Publisher
 from isobit.service.live.retention import Retention
 from isobit.service.live.runner import Runner, Truth, wait_for_signal
-from isobit.service.live.sensors import LiveSensors
+from isobit.service.live.sensors import LiveSensors, just_after
 from isobit.service.metrics import SiteMetrics
 from isobit.service.options import Options
 from isobit.service.store.base import NEVER, Deposed, SiteStore
@@ -84,6 +84,12 @@ class LiveSite:
     def now(self) -> float:
         """Unix seconds, unmoved by a passing jump of the host's clock."""
         return self.intake.host_clock.now()
+
+    @property
+    def open_time(self) -> float:
+        """The start of the open step, or now if none has closed: the time of the sensor table in force."""
+        closed = max(self.intake.closed, self.broadcast.through)
+        return self.now() if closed == NEVER else just_after(closed)
 
     @property
     def problem(self) -> str | None:

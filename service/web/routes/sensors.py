@@ -13,9 +13,8 @@ from isobit.estimator.tables.sensor_writer import format_sensors, number_text
 from isobit.estimator.times import iso
 from isobit.estimator.wording import shown
 from isobit.service.errors import NotFound
-from isobit.service.live.sensors import TooLate, just_after
+from isobit.service.live.sensors import TooLate
 from isobit.service.live.site import LiveSite
-from isobit.service.store.base import NEVER
 from isobit.service.web import models
 from isobit.service.web.routes.estimates import attachment
 from isobit.service.web.routes.parameters import SITE, Live, Past, read_time
@@ -38,7 +37,7 @@ async def sensors(
     """Each sensor's latest reading, its status, and the threshold that would tell most next."""
     publication = live.broadcast.latest if past.time is None else await past.on_present_mesh()
     snapshot = publication.snapshot if publication else None
-    time = snapshot.time if snapshot and past.time is not None else await _open_time(live)
+    time = snapshot.time if snapshot and past.time is not None else live.open_time
     items = await run_in_threadpool(sensor_items, live.site, snapshot, time)
     return Json([item for item in items if every or item["in_service"]])
 
@@ -58,7 +57,7 @@ async def sensor(live: Live, id: str) -> Json:
     await live.catch_up()
     site, latest = live.site, live.broadcast.latest
     if id in site.sensors.rows:
-        snapshot, time = latest.snapshot if latest else None, await _open_time(live)
+        snapshot, time = latest.snapshot if latest else None, live.open_time
         item = (await run_in_threadpool(sensor_items, site, snapshot, time))[site.sensors.rows[id]]
         if item["in_service"]:
             return Json(item)
@@ -86,13 +85,6 @@ async def retire_sensor(
     """Retire a sensor from a time on. Its readings and its history stay."""
     body = _object(await request.body() or b"{}")
     return await _edit(live, id, None, _time(live, "from", body.get("from", start)), None)
-
-
-async def _open_time(live: LiveSite) -> float:
-    if live.site.sensors.dated is None:
-        return 0.0
-    closed = await live.store.closed()
-    return live.now() if closed == NEVER else just_after(closed)
 
 
 def _object(body: bytes) -> dict[str, Any]:

@@ -47,7 +47,7 @@ async def _summary(live: LiveSite) -> models.SiteSummary:
         clock=live.options.clock,
         geographic=site.sensors.geographic,
         nodes=len(site.mesh.nodes),
-        sensors=len(site.sensors),
+        sensors=int(site.sensors.in_service(live.open_time).sum()),
         revision=site.fingerprint,
         first_time=iso(span[0]) if span and latest else latest,
         time=latest,
