@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import count, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class Block:
         self.headings, self.anchor, self.titles, self.subject = headings, anchor, titles, subject
         self.unreadable: dict[int, str] = {}
         self.skipped: Counter[str] = Counter()
-        self.markers = {headings[anchor]} - {""}
-        """A row that holds one of these may be a header in another order."""
+        self.markers = {headings[anchor]} - {""} if any(map(_DATA.match, headings)) else set()
+        """Numeric ids look like data, so a header in another order is known by the heading of its times."""
         self._distinct: list[dict[str, int]] = [defaultdict(count().__next__) for _ in headings]
         self._codes = [np.empty((len(headings), 0), np.int32)]
         self._numbers: list[Ints] = [np.empty(0, np.int64)]
@@ -44,12 +44,10 @@ class Block:
                 return False
             rows = list(map(self.fitted, rows))
         columns = list(zip(*rows, strict=True))
-        anchors = columns[self.anchor]
+        anchors = set(columns[self.anchor])
         if not (min(anchors) >= "0" and max(anchors) < ":") and not all(map(_DATA.match, anchors)):
             return False
-        if not all(map(self.markers.isdisjoint, columns)) or (
-            self.anchor and columns[0][0][:1] == "#" and columns[0][0].startswith(_ANNOTATIONS)
-        ):
+        if self.markers and not all(map(self.markers.isdisjoint, columns)):
             return False
         self.add(columns, np.arange(first, first + len(rows)))
         return True
@@ -60,8 +58,9 @@ class Block:
 
     def add(self, columns: Iterable[Sequence[str]], numbers: Ints) -> None:
         cells = zip(self._distinct, columns, strict=True)
+        codes = chain.from_iterable(map(seen.__getitem__, column) for seen, column in cells)
         self._codes.append(
-            np.array([list(map(seen.__getitem__, column)) for seen, column in cells], np.int32)
+            np.fromiter(codes, np.int32, len(self.headings) * len(numbers)).reshape(-1, len(numbers))
         )
         self._numbers.append(numbers)
 
