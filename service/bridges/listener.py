@@ -3,13 +3,14 @@
 import asyncio
 import logging
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from math import inf, isnan
 
 import numpy as np
 from paho.mqtt.client import MQTTMessage
 
-from isobit.estimator.errors import TooLarge
+from isobit.estimator.errors import TooLarge, Unavailable
 from isobit.estimator.readings import MISSING
 from isobit.estimator.wording import counted, listed
 from isobit.service.bridges.broker import Client
@@ -37,12 +38,11 @@ async def last_readings(live: LiveSite) -> dict[int, Heard]:
         return {}
     times, values = latest.snapshot.last_seen.tolist(), latest.snapshot.value.tolist()
     rows = [Heard(row, time, values[row]) for row, time in enumerate(times) if not isnan(time)]
-    try:
+    # A log that cannot be read must not keep the site from hearing its sensors.
+    with suppress(TooLarge, Unavailable):
         since = (await export(live.site, live.store, latest.snapshot.time, inf)).readings
-    except TooLarge:
-        return {}
-    since = since[np.argsort(since.time, kind="stable")]
-    rows += map(Heard, since.sensor.tolist(), since.time.tolist(), since.value.tolist())
+        since = since[np.argsort(since.time, kind="stable")]
+        rows += map(Heard, since.sensor.tolist(), since.time.tolist(), since.value.tolist())
     return {heard.sensor: heard for heard in rows}
 
 
@@ -72,7 +72,7 @@ class Listener:
         now, held = self._live.now(), client.resumed and message.qos > 0 and self._queued < _LONG_QUEUE
         delivery = Delivery(now, bool(message.retain), held, self._catching_up)
         try:
-            readings = self._decoder.decode(message.topic, message.payload, delivery)
+            readings = self._decoder.decode(message.topic, bytes(message.payload), delivery)
         except Exception as error:
             # The broker would send it again on every connection, ahead of all later messages.
             self._unusable("a message", f"cannot be read: {error!r:.200}")

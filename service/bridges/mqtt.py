@@ -15,7 +15,6 @@ from isobit.service.bridges.listener import Listener, last_readings
 from isobit.service.bridges.session import Session
 from isobit.service.live.site import LiveSite
 from isobit.service.metrics import MQTT_CONNECTED
-from isobit.service.retry import retry
 
 _READINGS, _PUBLISHING = "readings", "publishing zones and alerts"
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
@@ -35,6 +34,8 @@ class Bridge:
         self._listener: Listener | None = None
         self._outages: dict[str, str] = {}
         """By purpose: why there is no connection for it."""
+        self._stopping = False
+        """A connection that fails while it is being cancelled raises its own error instead."""
         live.warnings.append(self._problems)
         for name in live.site.sensors.ids if self._mqtt.publish_thresholds else ():
             if {"+", "#"} & set(name):
@@ -57,6 +58,7 @@ class Bridge:
 
     async def run(self) -> None:
         session, inbox = await Session.load(self._live), Inbox(self._live, self._complain)
+        self._stopping = False
         MQTT_CONNECTED.labels(self._live.site.name).set_function(lambda: not self._outages)
         try:
             async with asyncio.TaskGroup() as group:
@@ -65,7 +67,10 @@ class Bridge:
                     group.create_task(self._keep(_READINGS, session, partial(self._listen, session, inbox)))
                 if self._announcer.is_wanted or session.topics:
                     group.create_task(self._keep(_PUBLISHING, session, partial(self._announce, session)))
-                await asyncio.Future()
+                try:
+                    await asyncio.Future()
+                finally:
+                    self._stopping = True
         finally:
             self._outages.clear()
             MQTT_CONNECTED.remove(self._live.site.name)
@@ -82,16 +87,14 @@ class Bridge:
             except* aiomqtt.MqttError as failure:
                 self._outages[purpose] = cause = _cause(failure)
                 self._complain(self._mqtt.host, f"{cause}; reconnecting")
-            pause = (
-                _FIRST_PAUSE if loop.time() > started + _STEADY_SECONDS else min(2 * pause, _LONGEST_PAUSE)
-            )
-            await asyncio.sleep(pause)
+            if self._stopping:
+                return
+            was_steady = loop.time() > started + _STEADY_SECONDS
+            await asyncio.sleep(pause := _FIRST_PAUSE if was_steady else min(2 * pause, _LONGEST_PAUSE))
 
     async def _listen(self, session: Session, inbox: Inbox) -> None:
         await inbox.stored()
-        listener = Listener(
-            self._live, inbox, self._complain, await retry(partial(last_readings, self._live))
-        )
+        listener = Listener(self._live, inbox, self._complain, await last_readings(self._live))
         try:
             async with (
                 self._broker.session(self._mqtt.client_id or session.client_id, listener.receive) as client,
@@ -116,9 +119,8 @@ class Bridge:
         published: dict[str, str] = {}
         async for publication in self._live.broadcast.follow(depth=1):
             sensors, snapshot = self._live.site.sensors.at(publication.snapshot.time), publication.snapshot
-            for name, is_bit, level in zip(
-                sensors.ids, sensors.is_bit, snapshot.next_threshold, strict=False
-            ):
+            levels = zip(sensors.ids, sensors.is_bit, snapshot.next_threshold, strict=False)
+            for name, is_bit, level in levels:
                 if {"+", "#"} & set(name):
                     self._complain(name, "a topic cannot hold + or #, so its threshold is not published")
                 elif is_bit and published.get(name) != (payload := f"{level:.7g}"):
