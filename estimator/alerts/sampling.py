@@ -14,7 +14,7 @@ from isobit.estimator.tracking.snapshot import Snapshot
 
 _CELLS_IN_ALL, _CELLS_IN_A_ZONE = 600, (8, 96)
 """The cost of a step is bounded by sampling each zone at a few points in each of so many cells."""
-_VALUES_IN_ALL, _DRAWS = 300_000, (256, 1024)
+_VALUES_IN_ALL, _DRAWS = 300_000, (250, 1000)
 _SEED = 0
 """The same at every step, so that a chance moves only when the estimate does."""
 
@@ -63,7 +63,7 @@ class ZoneSampler:
         self._cell_sizes, self._cell_shares = np.concatenate(sizes), np.concatenate(shares)
         self._first_corners = np.cumsum(self._cell_sizes) - self._cell_sizes
         self._first_cells = np.cumsum([0, *map(len, sizes[:-1])])
-        self._draws = int(np.clip(_VALUES_IN_ALL // (3 * len(self._cell_sizes)), *_DRAWS))
+        self._draws = int(np.clip(round(_VALUES_IN_ALL / (3 * len(self._cell_sizes)), -2), *_DRAWS))
 
         self.areas = np.array([part.areas.sum() for part in covers])
         self.integrals = csr_array(vstack([csr_array(part.areas[None]) @ part.centroids for part in covers]))

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from isobit.estimator.arrays import Floats
+from isobit.estimator.times import Steps
 
 GAP_INTERVALS = 2.5
 """A silence is a gap once it lasts this many of the usual intervals between readings."""
@@ -26,29 +27,31 @@ def local_days(period: Span, timezone: str) -> tuple[list[date], Floats]:
     return days, np.array([period.start, *midnights, period.end])
 
 
-def gaps(heard: Floats, step: float, period: Span) -> list[Span]:
-    """The parts of the period in which nothing was heard, from the times of the readings.
+def step_times(steps: Steps, times: Floats) -> Floats:
+    """The time of the step that each reading belongs to."""
+    numbers, index = np.unique(steps.containing(times), return_inverse=True)
+    return np.array([steps.time(number) for number in numbers.tolist()], float)[index]
 
-    A reading speaks for the usual interval before it, as it does for its step.
+
+def gaps(heard: Floats, step: float, period: Span) -> list[Span]:
+    """The parts of the period in which nothing was heard, from the times of the steps with readings.
+
+    A reading speaks for the usual interval after it.
     """
-    times = np.unique(heard[np.isfinite(heard)])
+    times = np.unique(heard)
     if not len(times):
         return [period]
     usual = max(step, float(np.median(np.diff(times)))) if len(times) > 2 else step
-    starts, ends = np.r_[-np.inf, times], np.r_[times - usual, np.inf]
-    found = zip(np.maximum(starts, period.start).tolist(), np.minimum(ends, period.end).tolist(), strict=True)
-    lengths = np.diff(np.r_[period.start + usual, times, period.end])
-    return [
-        Span(start, end)
-        for (start, end), length in zip(found, lengths.tolist(), strict=True)
-        if length > GAP_INTERVALS * usual and end > start
-    ]
+    starts, ends = np.r_[period.start, times + usual], np.r_[times, period.end]
+    long = ends - starts > (GAP_INTERVALS - 1) * usual
+    clipped = np.clip([starts[long], ends[long]], *period).T.tolist()
+    return [Span(start, end) for start, end in clipped if end > start]
 
 
-def integrate(ends: Floats, step: float, rates: Floats, edges: Floats) -> Floats:
-    """Between each two edges, the integral of a rate that holds for the step up to each of `ends`."""
-    if not len(ends):
+def integrate(steps: Floats, rates: Floats, edges: Floats) -> Floats:
+    """Between each two edges, the integral of a rate that is constant within each of these (start, end)."""
+    if not len(steps):
         return np.zeros(len(edges) - 1)
-    after = np.cumsum(rates * step)
-    knots, totals = np.column_stack([ends - step, ends]), np.column_stack([after - rates * step, after])
-    return np.maximum(np.diff(np.interp(edges, np.maximum.accumulate(knots.ravel()), totals.ravel())), 0)
+    parts = rates * (steps[:, 1] - steps[:, 0])
+    totals = np.column_stack([np.cumsum(parts) - parts, np.cumsum(parts)])
+    return np.maximum(np.diff(np.interp(edges, steps.ravel(), totals.ravel())), 0)

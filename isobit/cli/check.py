@@ -21,6 +21,7 @@ def check(
     ] = None,
 ) -> None:
     """Validate a site, and print the settings in force. With a log, also show how it is read."""
+    from isobit.estimator.check.alerts import alert_warnings
     from isobit.estimator.check.in_force import describe
     from isobit.estimator.check.pace import pace_warnings
     from isobit.estimator.check.thresholds import threshold_warnings
@@ -39,7 +40,7 @@ def check(
     tell(site.notices)
     if unused := site.sensors.unused:
         tell([f"{site.settings.sensors.file}: columns that are not used: {', '.join(map(shown, unused))}"])
-    for warning in *threshold_warnings(site), *pace_warnings(site):
+    for warning in *threshold_warnings(site), *pace_warnings(site), *alert_warnings(site):
         typer.echo(f"warning: {warning}", err=True)
     if readings:
         log = read_history(site, readings)

@@ -54,7 +54,11 @@ def report(
             read_cluster(site, readings, files) if "://" in readings else read_folder(site, Path(readings))
         )
         site, rows, arrived, recorded = archive.site, archive.readings, archive.arrived, archive.alerts
-        closed = archive.closed if archive.closed >= rows.time.min() else None
+        closed = (
+            site.steps.time(site.steps.latest(archive.closed) + 1)
+            if archive.closed >= rows.time.min()
+            else None
+        )
     else:
         site, log = open_log(site_file, log_file := Path(readings))
         rows, arrived = log.readings, log.arrived

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from isobit.estimator.alerts.watch import Watch
+from isobit.estimator.check.alerts import alert_warnings
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.replay import replay
 from isobit.estimator.tracking.tracker import Tracker
@@ -143,3 +144,18 @@ def test_a_source_is_charged_to_its_zone():
     changes = changes_in(site, [replace(quiet, source_probability=0.9 * chances / chances.sum())])
     assert told(changes) == [("leak", "room-1", "firing"), ("any", None, "firing")]
     assert [alert.probability for alert in changes] == pytest.approx([0.9, 0.9])
+
+
+def test_check_warns_of_rules_that_cannot_work():
+    assert list(alert_warnings(cold_store(TOO_WARM))) == []
+    held, high = alert_warnings(cold_store(TOO_WARM | {"above": 12}, sensors={"reports": "change"}))
+    assert "12 change-only sensors with no `expires`" in held
+    assert "no threshold is as high as 12" in high
+
+
+def test_a_sensor_counts_where_it_is_and_while_it_is_in_service():
+    site = cold_store({"name": "trip", "on": "tripped", "zone": "*"}, {"name": "down", "on": "silent"})
+    [snapshot] = with_values([1])
+    places, retired = np.vstack([[25, 5], site.sensors.coordinates[1:]]), np.arange(12) == 4
+    moved = replace(snapshot, places=places, in_service=~retired, status=1 * retired)
+    assert [(alert.sensor, alert.zone) for alert in changes_in(site, [moved])] == [("s0", "room-2")]
