@@ -38,9 +38,24 @@ class Guard:
             return await JSONResponse({"detail": detail}, status, challenge)(scope, receive, send)
         self._open += 1
         try:
-            await self._app(scope, _limited(receive, scope) if scope["type"] == "http" else receive, send)
+            await (self._answer if scope["type"] == "http" else self._app)(scope, receive, send)
         finally:
             self._open -= 1
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        has_begun = False
+
+        async def sending(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            await send(message)
+
+        try:
+            await self._app(scope, _limited(receive, scope), sending)
+        except asyncio.CancelledError:
+            # Only a shutdown cancels a request, and uvicorn would answer 500 with a traceback.
+            if not has_begun:
+                await JSONResponse({"detail": "the service is stopping"}, 503)(scope, receive, send)
 
     def _not_allowed(self, scope: Scope, headers: Headers) -> tuple[int, str] | None:
         options, path, is_socket = self._options, scope["path"], scope["type"] == "websocket"

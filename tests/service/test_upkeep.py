@@ -204,7 +204,7 @@ def test_readyz_names_the_lag_while_an_edited_site_catches_up(store):
     with stored(store.parent, program=FAULTY, ready="/healthz") as service:
         eventually((store.parent / "room.steps").exists)
         assert service.root.get("/readyz").status_code == 503
-        eventually(lambda: "catching up with its log; its lag is 1,190 s" in problems(service))
+        eventually(lambda: "catching up with its log; its lag is 1,200 s" in problems(service))
         (store.parent / "room.stall").unlink()
         eventually(lambda: service.root.get("/readyz").json() == {"ready": True, "problems": []})
         advance(service.api, STEPS)

@@ -65,7 +65,7 @@ def test_the_map_is_live_under_a_prefix(proxied, page, prefix, step):
     time = iso(at(step)).encode()
     with opened.value.expect_event("framereceived", lambda frame: time in frame):
         advance(service.api, step)
-    expect(page.locator("canvas").first).to_be_visible()
+    expect(page.get_by_role("heading", name="Estimate from 6 one-bit sensors")).to_be_visible()
 
     with httpx.Client(base_url=f"http://127.0.0.1:{port}{prefix}", trust_env=False) as client:
         assert "url: 'openapi.json'" in client.get("/docs").text
