@@ -2,7 +2,7 @@
 
 python -m benchmarks.faults [KILLS [SEED]]
 
-The seed fixes the readings and the order of the faults. Where in the service's work a kill lands is left to chance.
+The seed fixes the readings and the order of the faults. Where exactly a kill lands is left to chance.
 """
 
 import sys
@@ -13,7 +13,11 @@ from pathlib import Path
 
 from benchmarks.faults import data_clock, wall_clock
 
-RUNS = {"SQLite": (data_clock.on_sqlite, 0.8), "NATS": (data_clock.on_nats, 0.05), "MQTT": (wall_clock.on_mqtt, 0.15)}
+RUNS = {
+    "SQLite": (data_clock.on_sqlite, 0.8),
+    "NATS": (data_clock.on_nats, 0.05),
+    "MQTT": (wall_clock.on_mqtt, 0.15),
+}
 """Each with its share of the kills. NATS gets few, since a killed worker's lease must run out first."""
 
 

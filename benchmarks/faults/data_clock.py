@@ -34,7 +34,11 @@ def frame(number, seed):
     if part == 2:
         return [reading(step + 360, f"s{SENSORS}", bit(rng, step / 120, SENSORS))]
     return [
-        reading(step - (step > 9 and rng.random() < 0.1) * rng.randint(1, 5) - (999 - number % 1000) / 1280, f"s{n}", bit(rng, step / 120, n))
+        reading(
+            step - (step > 9 and rng.random() < 0.1) * rng.randint(1, 5) - (999 - number % 1000) / 1280,
+            f"s{n}",
+            bit(rng, step / 120, n),
+        )
         for n in range(part, SENSORS, 2)
         if not (n == 0 and step % 200 > 180)
     ]
@@ -101,7 +105,9 @@ class Run:
         self.backlog += readings
 
     def wild_threshold(self):
-        wild = reading(self.closed + 1, "s3", self.rng.randint(0, 1), threshold=self.rng.choice([65535, -9999, 9e299]))
+        wild = reading(
+            self.closed + 1, "s3", self.rng.randint(0, 1), threshold=self.rng.choice([65535, -9999, 9e299])
+        )
         assert self.post("/readings", json=wild).json()["accepted"] == 0
 
     def huge_body(self):
@@ -109,7 +115,9 @@ class Run:
 
     def stalled_upload(self):
         with socket.create_connection(("127.0.0.1", self.service.port)) as upload:
-            upload.sendall(b"POST /v1/sites/room/readings HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999\r\n\r\n[")
+            upload.sendall(
+                b"POST /v1/sites/room/readings HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9999\r\n\r\n["
+            )
             self.send(3)
 
     def forecast(self):
@@ -179,7 +187,9 @@ CHANCES = {
 def started(kind, folder, seed, *flags):
     with Receiver().listening() as receiver:
         site = write_watched_site(folder, receiver)
-        with closing(Forked(site, "--clock", "data", "--retain", "200d", "--thin", "1h:10min", *flags)) as service:
+        with closing(
+            Forked(site, "--clock", "data", "--retain", "200d", "--thin", "1h:10min", *flags)
+        ) as service:
             yield kind(service.start(), receiver, seed)
 
 

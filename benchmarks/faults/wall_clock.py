@@ -1,6 +1,7 @@
 """Faults on the wall clock, with readings over MQTT. No two runs in real time are alike, so the last field is
 held to an unbroken replay of the stored readings."""
 
+import logging
 import random
 import time
 from collections import Counter
@@ -19,6 +20,8 @@ from tests.serving import eventually
 STEP, YEAR = 0.5, 365 * 86_400
 CHANCES = {"clock_ahead": 0.1, "clock_behind": 0.05, "silent_broker": 0.05, "restarted_broker": 0.05}
 
+logging.getLogger("paho").addHandler(logging.NullHandler())
+
 
 class Run:
     def __init__(self, service, broker, seed):
@@ -29,7 +32,10 @@ class Run:
         """A reading counts as acknowledged once the broker has it."""
         for _ in range(steps):
             now = round(time.time(), 3)
-            batch = [{"sensor": f"s{n}", "value": bit(self.rng, now / 60, n), "time": now} for n in range(SENSORS + 1)]
+            batch = [
+                {"sensor": f"s{n}", "value": bit(self.rng, now / 60, n), "time": now}
+                for n in range(SENSORS + 1)
+            ]
             self.broker.publish_all([(f"room/{each['sensor']}", each) for each in batch])
             self.acknowledged += batch
             time.sleep(self.rng.uniform(0, STEP))
@@ -65,7 +71,10 @@ class Run:
 def on_mqtt(folder, kills, seed):
     folder.mkdir()
     order, faults = random.Random(seed), Counter()
-    with mosquitto(folder, "persistence true\nmax_queued_messages 100000") as broker, Receiver().listening() as receiver:
+    with (
+        mosquitto(folder, "persistence true\nmax_queued_messages 100000") as broker,
+        Receiver().listening() as receiver,
+    ):
         subscription = {"topic": "room/{id}", "value": "value", "time": "time"}
         mqtt = {"host": "127.0.0.1", "port": broker.port, "subscribe": [subscription]}
         site = write_watched_site(folder, receiver, step=STEP, mqtt=mqtt)
@@ -95,6 +104,8 @@ def on_mqtt(folder, kills, seed):
                 lost=lost_readings(api, broken.acknowledged),
                 alerts=len(due),
                 alerts_lost=undelivered(due, receiver.messages),
-                difference=np.abs(np.array([field["mean"], field["sd"]]) - [expected.mean, expected.sd]).max(),
+                difference=np.abs(
+                    np.array([field["mean"], field["sd"]]) - [expected.mean, expected.sd]
+                ).max(),
                 log=service.log(),
             )

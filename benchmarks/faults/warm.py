@@ -9,7 +9,12 @@ from isobit.estimator.site.site import load_site
 from isobit.estimator.threads import blas_threads
 from tests.serving import write_site
 
-for name in "isobit.cli", "isobit.service.command", "isobit.service.bridges.mqtt", "isobit.service.cluster.worker":
+for name in (
+    "isobit.cli",
+    "isobit.service.command",
+    "isobit.service.bridges.mqtt",
+    "isobit.service.cluster.worker",
+):
     importlib.import_module(name)
 for name in "uvloop", "uvicorn.protocols.http.auto", "uvicorn.protocols.websockets.auto":
     importlib.import_module(name)

@@ -74,7 +74,8 @@ def test_bodies_made_to_blow_up_are_refused_in_little_memory(service):
 def test_a_large_array_is_read_whole_and_keeps_its_indexes(service):
     readings = [reading(-1 + n / 30_000, note='a "],[" \\') for n in range(15_000)]
     readings[14_000]["value"] = float("nan")
-    reply = service.api.post("/readings", content=json.dumps(readings).encode("utf-16")).json()
+    body, headers = json.dumps(readings).encode("utf-16"), {"Content-Type": "application/json"}
+    reply = service.api.post("/readings", content=body, headers=headers).json()
     assert reply["accepted"] == 14_999 and [each["index"] for each in reply["rejected"]] == [14_000]
     assert service.api.post("/readings", content=json.dumps(readings)[:-9]).status_code == 422
     assert len(exported(service.api)) == 14_999
