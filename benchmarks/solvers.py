@@ -12,7 +12,7 @@ from isobit.sensor_sim.l_shape import l_shape
 
 CASES = [
     (gaussian.MeasurementSpace, "the paper's case", 0, 15, 60),
-    (gaussian.MatrixFree, "that room on a finer mesh", 2, 3, 6),
+    (gaussian.MatrixFree, "that room on a finer mesh", 2, 1, 3),
 ]
 """The solver, the case's name, the mesh's refinements, the horizon and the steps."""
 

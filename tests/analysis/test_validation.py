@@ -1,6 +1,7 @@
 """`isobit validate`: its scores against a separate computation, and its verdicts on logs that earn them."""
 
 import csv
+import json
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,6 +15,7 @@ from isobit.estimator.analysis.validation.summary import summarise
 from isobit.estimator.exports.validation import WRITERS
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.replay import replay
+from tests.commands import run
 from tests.sites import as_readings, square_site
 
 PLACES = np.random.default_rng(0).uniform(0.05, 0.95, (12, 2))
@@ -82,6 +84,36 @@ def test_the_verdict_tells_honest_chances_from_others(sharpness, words):
 def test_two_sensors_are_too_few():
     with pytest.raises(isobit.InputError, match="at least 3 sensors"):
         validation.cross_validate(square_site(PLACES), Readings.of([0, 1], 0, 1))
+
+
+def test_the_command_scores_every_kind_of_sensor_and_keeps_names_as_text(tmp_path):
+    names = ["=<b>a</b>", *(f"s{k}" for k in range(1, 12))]
+    kinds = ["threshold,0,,,", "analogue,,,,", "levels,,-1 0 1,,", "threshold,0.5,,0.2,change"] * 3
+    rows = (f"{name},{x},{y},{kind}" for name, (x, y), kind in zip(names, PLACES, kinds, strict=True))
+    (tmp_path / "s.csv").write_text("\n".join(["id,x,y,kind,threshold,thresholds,hysteresis,reports", *rows]))
+    (tmp_path / "site.toml").write_text('step = 1\n[sensors]\nfile = "s.csv"\n[estimator]\nhorizon = 1\n')
+    lines, on = ["time,sensor,value"], {}
+    for step, values in enumerate(wave(41)):
+        for k, value in enumerate(values):
+            sent = [
+                int(value > 0),
+                value,
+                np.digitize(value, [-1, 0, 1]),
+                int(value > 0.5 - 0.2 * on.get(k, 0)),
+            ]
+            if k % 4 < 3 or on.get(k) != sent[3]:
+                lines.append(f"{1_700_000_000 + step},{names[k]},{sent[k % 4]}")
+            on[k] = sent[3]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+
+    code, output, _ = run("validate", "site.toml", "log.csv", "--out", "result.json", cwd=tmp_path)
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert code == 0
+    assert all(word in output for word in ("inverse distance", "RMSE", "Reliability", "Verdict"))
+    assert [sensor["answers"] for sensor in result["sensors"]] == [37, 5 * 37, 3 * 37, 37] * 3
+    own, _, vote, _ = result["methods"]
+    assert own["brier"] < vote["brier"]
+    assert own["rmse"] < vote["rmse"]
 
 
 def test_every_format_is_well_formed():

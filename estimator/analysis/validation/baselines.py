@@ -21,7 +21,8 @@ class Neighbours:
         weights, rows = self._weights(xy)
         above, below = self._low[rows] >= level[:, None], self._high[rows] <= level[:, None]
         total = (weights * (above | below)).sum(axis=2)
-        return np.divide((weights * above).sum(axis=2), total, out=np.full(total.shape, 0.5), where=total > 0)
+        even = np.full(total.shape, 0.5)
+        return np.asarray(np.divide((weights * above).sum(axis=2), total, out=even, where=total > 0))
 
     def values(self, xy: Floats) -> Floats:
         """(baselines, places): the mean of the readings, each taken at its interval's middle or only end."""

@@ -103,7 +103,7 @@ class LocalFilters:
         self._next_start, self._pseudo = self._transition.dot(start), np.zeros(self._pseudo.shape)
         values = start.take(chosen, 1).T.dot(prior.expected.T).T
         if not len(chosen):
-            return values
+            return np.asarray(values)
         bits = window.bits.of_sensors(chosen)
         optimum = most_probable(
             bits,
