@@ -16,8 +16,14 @@ from isobit.estimator.systems.system import Input, LinearSystem
 class MovingHorizon:
     """MH-MAP over the last `horizon` + 1 steps.
 
-    With an `arrival_weight` Ψ, the arrival cost is the paper's. Without one it is computed, by a Kalman
-    filter on the bits that have left the window.
+    Args:
+        problem: the system, its sensors and its prior.
+        horizon: N, in steps.
+        arrival_weight: the paper's Ψ, as a number, a diagonal or a matrix. Without it the arrival cost is
+            computed, by a Kalman filter on the bits that have left the window.
+
+    Raises:
+        InputError: if `horizon` is negative, or the weight is not positive definite.
     """
 
     def __init__(self, problem: Problem, horizon: int, *, arrival_weight: ArrayLike | None = None) -> None:
@@ -34,7 +40,18 @@ class MovingHorizon:
         self._last: tuple[Trajectory, PseudoMeasurements] | None = None
 
     def update(self, bits: ArrayLike, u: ArrayLike | None = None) -> Trajectory:
-        """Take one step's bits, and the input applied since the step before. `states[-1]` is x̂(k | k)."""
+        """Take one step's bits.
+
+        Args:
+            bits: 1, 0, or None or NaN for missing, by sensor.
+            u: the input applied since the step before, if the system takes one.
+
+        Returns:
+            The window's trajectory, in which `states[-1]` is x̂(k | k).
+
+        Raises:
+            InputError: for bits or an input of the wrong size. The window is then as it was.
+        """
         row = numbers("bits", bits, 1, gaps=True)
         self._problem._bits(row)
         arrival, rows, inputs = self._arrival, [*self._rows, row], self._inputs
@@ -63,7 +80,19 @@ class MovingHorizon:
 
 
 def full_information(problem: Problem, bits: ArrayLike, inputs: ArrayLike | None = None) -> Trajectory:
-    """The MAP estimate of the whole run. `inputs[k]` leads from the step of `bits[k]` to the next."""
+    """The MAP estimate of a whole run.
+
+    Args:
+        problem: the system, its sensors and its prior.
+        bits: (steps, sensors) of 1, 0, and None or NaN for missing.
+        inputs: `inputs[k]` leads from the step of `bits[k]` to the next.
+
+    Returns:
+        The smoothed state at every step. For a nonlinear system it is a local optimum.
+
+    Raises:
+        InputError: if the shapes do not fit the problem or each other.
+    """
     rows = numbers("bits", bits, 2, gaps=True)
     rows = rows.T if np.ndim(bits) == 1 and len(problem.system.h(problem.prior_mean)) == 1 else rows
     applied: list[Input] = [None] * len(rows)

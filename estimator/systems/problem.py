@@ -21,6 +21,8 @@ _MOST_LINEARISATIONS = 200
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Trajectory:
+    """The most probable states over a run of steps."""
+
     states: Floats
     """(steps, n), oldest first. Each is smoothed: it uses every bit up to the last step."""
     covariances: Floats
@@ -30,7 +32,20 @@ class Trajectory:
 
 
 class Problem:
-    """Weights are precisions, each a number, a diagonal or a matrix, and each term of the cost is ½ ‖·‖²."""
+    """A system seen through thresholds. Each term of its cost is ½ ‖·‖².
+
+    Args:
+        system: a `LinearSystem` or a `NonlinearSystem`, with n states.
+        thresholds: one for all sensors, or one for each, like `noise_sd` and `noise`.
+        noise_sd: that of the value that a sensor compares with its threshold.
+        prior_mean: (n,), the expected first state.
+        prior_weight: its precision: a number, a diagonal or a matrix.
+        process_weight: the precision of each step's disturbance, likewise.
+        noise: "normal", "logistic", "laplace", "uniform" or "exponential".
+
+    Raises:
+        InputError: naming the argument whose shape or value does not fit.
+    """
 
     def __init__(
         self,

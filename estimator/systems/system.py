@@ -13,9 +13,15 @@ Input = Floats | None
 
 
 class NonlinearSystem:
-    """`f(x, u)` gives the next state, with `u` None where there is no input; `h(x)` the value at each sensor.
+    """x⁺ = f(x, u) + w and z = h(x) + v.
 
-    A Jacobian that is not given is taken by central differences.
+    Args:
+        f: gives the next state. `u` is None where there is no input.
+        h: gives the value at each sensor.
+        f_jacobian: ∂f/∂x, (n, n). By default it is taken by central differences.
+        h_jacobian: ∂h/∂x, (sensors, n), likewise.
+
+    The methods of the same names call these, and raise InputError if a result is not finite.
     """
 
     def __init__(
@@ -47,7 +53,16 @@ class NonlinearSystem:
 
 
 class LinearSystem(NonlinearSystem):
-    """x⁺ = A x + B u and z = C x."""
+    """x⁺ = A x + B u + w and z = C x + v.
+
+    Args:
+        A: (n, n).
+        C: (sensors, n).
+        B: (n, inputs), if there are any.
+
+    Raises:
+        InputError: if the shapes do not fit each other.
+    """
 
     def __init__(self, *, A: ArrayLike, C: ArrayLike, B: ArrayLike | None = None) -> None:
         a, c = numbers("A", A, 2), numbers("C", C, 2)

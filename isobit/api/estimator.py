@@ -27,7 +27,11 @@ Time = float | str | datetime | np.datetime64
 
 
 class Estimator:
-    """Takes readings, and gives a `Field` for each step that it is told to close."""
+    """Takes readings, and gives a `Field` for each step that it is told to close.
+
+    Args:
+        site: the site to estimate. It starts with no readings.
+    """
 
     def __init__(self, site: Site) -> None:
         self._owner, self._site, self._tracker = site, site._site, Tracker(site._site)
@@ -87,7 +91,17 @@ class Estimator:
         )
 
     def advance(self, time: Time) -> list[Field]:
-        """Close every step up to this time."""
+        """Close every step up to a time.
+
+        Args:
+            time: Unix seconds, ISO 8601 text or a datetime.
+
+        Returns:
+            The fields of the steps that this closed, oldest first. It is empty if they had closed already.
+
+        Raises:
+            InputError: if the time cannot be read.
+        """
         snapshots = self._tracker.advance(self._site.steps.latest(self._seconds(time)))
         return [Field(self._owner, snapshot) for snapshot in on_one_thread(snapshots)]
 
@@ -96,6 +110,14 @@ class Estimator:
         return self._tracker.state()
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Go on from a saved state, in place of all that this estimator knew.
+
+        Args:
+            state: what `state` gave, in this version or an earlier one. `numpy.load` of its file will do.
+
+        Raises:
+            InputError: if it is incomplete, of another site, or from a later version.
+        """
         try:
             self._tracker.restore(dict(state))
         except ValueError as error:

@@ -130,7 +130,14 @@ class Field:
         return draw_field(self._site, self._snapshot, name, above, ax)
 
     def forecast(self, ahead: float | str) -> "Field":
-        """The field so many seconds (or "10min") later, rounded up to a step."""
+        """The field at a later time, if no more readings came.
+
+        Args:
+            ahead: seconds, or text such as "10min". It is rounded up to a step.
+
+        Raises:
+            InputError: if it is negative or no duration.
+        """
         try:
             seconds = parse_duration(ahead) if isinstance(ahead, str) else ahead
         except ValueError as error:

@@ -1,4 +1,7 @@
-"""A linear Gaussian system over a window, and three ways to condition it on weighted readings."""
+"""A linear Gaussian system over a window, and three ways to condition it on weighted readings.
+
+`StateSpace` is the core's smoother. The other two are for the cases that benchmarks/solvers.py measures.
+"""
 
 from isobit.estimator.filters.gaussian.chain import Chain
 from isobit.estimator.filters.gaussian.matrix_free import MatrixFree

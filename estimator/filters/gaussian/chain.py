@@ -61,10 +61,10 @@ class Chain:
 
     def steady_covariance(self) -> Floats:
         """K alone, if A and C never change. It takes one product with A for each reading, not two sweeps."""
-        echoes = [self.outputs[0].T @ np.eye(self.sensors)]
+        adjoints = [self.outputs[0].T @ np.eye(self.sensors)]
         for transition in self.transitions:
-            echoes.append(transition.T @ echoes[-1])
-        seen, size = np.hstack(echoes), self.sensors
+            adjoints.append(transition.T @ adjoints[-1])
+        seen, size = np.hstack(adjoints), self.sensors
         covariance = np.zeros((seen.shape[1],) * 2)
         covariance[size:, size:] = seen[:, :-size].T @ (self.process @ seen[:, :-size])
         for row in range(2 * size, len(covariance), size):
