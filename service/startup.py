@@ -57,7 +57,7 @@ async def _open_sites(
 def _mqtt_bridge(live: LiveSite) -> Callable[[], Awaitable[None]]:
     try:
         from isobit.service.bridges.mqtt import Bridge
-    except ImportError:
+    except ModuleNotFoundError:
         raise InputError(f"{live.site.name}: [mqtt] needs isobit's mqtt extra, which is aiomqtt") from None
     return Bridge(live).run
 

@@ -10,7 +10,7 @@ from math import inf, isnan
 import numpy as np
 from paho.mqtt.client import MQTTMessage
 
-from isobit.estimator.errors import TooLarge, Unavailable
+from isobit.estimator.errors import TooLarge
 from isobit.estimator.readings import MISSING
 from isobit.estimator.wording import counted, listed
 from isobit.service.bridges.broker import Client
@@ -19,6 +19,7 @@ from isobit.service.bridges.inbox import Inbox
 from isobit.service.bridges.messages import Decoder
 from isobit.service.bridges.session import Session
 from isobit.service.bridges.states import Delivery, Heard, States
+from isobit.service.errors import Unavailable
 from isobit.service.ingest.journal import export
 from isobit.service.live.site import LiveSite
 

@@ -83,7 +83,8 @@ class Bridge:
             await session.save(self._live.store)
             started = loop.time()
             try:
-                return await connection()
+                await connection()
+                return
             except* aiomqtt.MqttError as failure:
                 self._outages[purpose] = cause = _cause(failure)
                 self._complain(self._mqtt.host, f"{cause}; reconnecting")
