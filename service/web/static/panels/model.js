@@ -1,12 +1,16 @@
 // What has been learned from the readings, and a warning where the field has no known scale.
 
 import { byId, facts, setText } from "../common/dom.js";
-import { number, withUnit } from "../common/format.js";
+import { duration, length, number, withUnit } from "../common/format.js";
 import { set, state, watch } from "../common/state.js";
 import { askJson } from "../data/api.js";
 import { followSeries } from "../data/series.js";
 
 const UNLISTED = ["scale_known", "shared_threshold", "step"];
+const FORMATS = new Map([
+  ["s", (seconds) => duration(seconds)],
+  ["m", (metres) => length(Number(metres.toPrecision(2)))],
+]);
 
 export function mountModel() {
   const load = async () => ({ ...(await askJson("/model", { time: state.time })), time: null });
@@ -44,8 +48,11 @@ function rows([key, entry]) {
 function described(parameter) {
   if (parameter === null || typeof parameter !== "object") return plain(parameter);
   const { value, low, high, unit, given } = parameter;
-  const range = Number.isFinite(low) && low < high ? ` (${number(low, 2)} to ${number(high, 2)})` : "";
-  return value === null ? "" : withUnit(plain(value), unit) + (given ? " (given)" : range);
+  if (value === null) return "";
+  const text = value > 0 ? FORMATS.get(unit) : undefined;
+  const ends = Number.isFinite(low) && low < high ? [low, high] : [];
+  const note = given ? "given" : ends.map(text ?? ((end) => number(end, 2))).join(" to ");
+  return (text ? text(value) : withUnit(plain(value), unit)) + (note ? ` (${note})` : "");
 }
 
 function plain(value) {
