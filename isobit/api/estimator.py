@@ -59,7 +59,7 @@ class Estimator:
 
         Returns:
             Whether it can be used. It cannot once its step has left the window, if its sensor is not in
-            service at that time, or if it was taken outside the domain.
+            service at that time, if it was taken outside the domain, or if its threshold is wild.
 
         Raises:
             InputError: for an unknown sensor, or a value, time or position that makes no sense.
@@ -81,7 +81,8 @@ class Estimator:
             raise InputError(f"sensor {sensor!r}: {error}") from None
         level, position = np.nan if threshold is None else threshold, list(given.values()) or None
         reading, closed = Readings.of(row, seconds, number, level, position), self._tracker.closed
-        if (given or sensors.dated is not None) and (fault := faults(self._site, reading)[0]):
+        is_plain = not given and threshold is None and sensors.dated is None
+        if not is_plain and (fault := faults(self._site, reading)[0]):
             if fault == Fault.CANNOT_MOVE:
                 raise InputError(f"a reading of sensor {sensor!r}: {REASONS[Fault.CANNOT_MOVE]}")
             return False

@@ -78,7 +78,7 @@ Reader = Callable[[Site, Any, int], Parsed]
 
 
 def from_json(site: Site, text: str | bytes, limit: int) -> Parsed:
-    rows, indexes, rejected = [], [], []
+    rows, indexes, rejected = list[Row](), [], []
     positions, notices = dict[int, tuple[float, float]](), set[str]()
     for index, item in enumerate(json_items(text, limit)):
         try:

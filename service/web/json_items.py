@@ -61,7 +61,7 @@ def _cuts(text: bytes, limit: int) -> list[int]:
         depths = nesting.cumsum(dtype=np.int32) + depth
         commas = np.flatnonzero((piece == ord(",")) & ~quoted)
         in_string, depth = bool(quoted[-1]), int(depths[-1])
-        values += len(commas) + np.count_nonzero(nesting > 0)
+        values += len(commas) + int(np.count_nonzero(nesting > 0))
         if depths.max() > _DEEPEST:
             raise InputError(_NESTED)
         if is_array and len(between := commas[depths[commas] == 1]):
