@@ -51,23 +51,23 @@ def conditions(
     A zone that `zones` lacks has an unknown chance.
     """
     witnesses = Witnesses(site, snapshot)
-    silent, inside = witnesses.silent, witnesses.inside
+    all_silent, inside = bool(witnesses.silent.all()), witnesses.inside
     # A sensor that has never reported gets as long to do so as one that has just reported.
     patience = (site.horizon + 1) * site.steps.length
     for rule in rules_in_force(site):
         if rule is NO_DATA_RULE:
-            if len(inside[None]) and silent.all() and not np.isnan(snapshot.last_seen).all():
+            if len(inside[None]) and all_silent and not np.isnan(snapshot.last_seen).all():
                 yield Subject(rule.name), Condition(rule, 1.0)
         elif rule.on in (None, "source"):
             for name in zones_of(site, rule):
                 zone = zones.get(name)
-                if zone is None or silent.all():
+                if zone is None or all_silent:
                     yield Subject(rule.name, name), Condition(rule, nan)
                 else:
                     yield Subject(rule.name, name), Condition(rule, zone.chances[rule.name], zone.heard)
         else:
             chances = _by_sensor(site, snapshot, witnesses, rule)
-            for name in zones_of(site, rule):
+            for name in zones_of(site, rule) if chances.any() else ():
                 for row in inside[name][chances[inside[name]] != 0].tolist():
                     hold = patience if np.isnan(snapshot.last_seen[row]) else 0.0
                     subject = Subject(rule.name, name, site.sensors.ids[row])
@@ -78,7 +78,7 @@ def _by_sensor(site: Site, snapshot: Snapshot, witnesses: Witnesses, rule: Rule)
     """1, 0, or NaN for a sensor that cannot say."""
     silent, table, span = witnesses.silent, site.sensors.spans, witnesses.span
     if rule.on == "silent":
-        return silent * 1.0
+        return silent.astype(float)
     if rule.on == "suspect":
         return np.where(silent, nan, snapshot.status == STATUSES.index("suspect"))
     if rule.on == "disagrees":

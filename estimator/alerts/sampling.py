@@ -29,9 +29,8 @@ class ZoneDraws:
 
     def chance(self, row: int, of: str, above: float | None, below: float | None) -> float:
         """That a zone is above or below a limit: its mean if `of` is "mean", or else any point of it."""
-        if above is not None:
-            return float(np.mean((self.mean if of == "mean" else self.max)[row] > above))
-        return float(np.mean((self.mean if of == "mean" else self.min)[row] < below))
+        values = (self.mean if of == "mean" else self.min if above is None else self.max)[row]
+        return int(np.count_nonzero(values < below if above is None else values > above)) / len(values)
 
 
 class ZoneSampler:

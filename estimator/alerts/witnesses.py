@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from isobit.estimator.arrays import Flags, Floats, Ints
+from isobit.estimator.geometry.mesh import points_at
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import STATUSES, Snapshot
 
@@ -42,7 +43,7 @@ class Witnesses:
 
 def sensors_inside(site: Site, xy: Floats, rows: Ints) -> ByZone:
     """Those of these rows that lie in each zone, or on its edge."""
-    points, reach = shapely.STRtree(shapely.points(xy[rows])), 1e-6 * site.mesh.size
+    points, reach = shapely.STRtree(points_at(xy[rows])), 1e-6 * site.mesh.size
     inside: ByZone = {
         zone.name: np.sort(rows[points.query(zone.shape, "dwithin", reach)]) for zone in site.zones
     }

@@ -23,7 +23,8 @@ def alert_warnings(site: Site) -> Iterator[str]:
     if settings.has_physics or not np.isfinite(sensors.thresholds[:, 0]).all():
         return
     for rule in settings.alert:
+        doubt = f"alert {shown(rule.name)} may come late or never"
         if rule.above is not None and rule.above > thresholds.max():
-            yield f"alert {shown(rule.name)} may come late or never: no threshold is as high as {rule.above:g}"
+            yield f"{doubt}: no threshold is as high as {rule.above:g}"
         if rule.below is not None and rule.below < thresholds.min():
-            yield f"alert {shown(rule.name)} may come late or never: no threshold is as low as {rule.below:g}"
+            yield f"{doubt}: no threshold is as low as {rule.below:g}"

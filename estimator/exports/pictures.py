@@ -76,7 +76,11 @@ def _draw_values(axes: "Axes", site: Site, snapshot: Snapshot, name: str, above:
         "sd": (f"Standard deviation{unit}", "magma_r"),
         "probability": (f"Chance that {field.quantity} is above {above or 0:g} {field.unit}", "RdYlBu_r"),
     }[name]
-    levels = np.linspace(0, 1, 11) if name == "probability" else round_levels(values, 20)
+    # As on the live map, differences well within the uncertainty must not take the whole palette.
+    margin = snapshot.sd.mean() - np.ptp(values) / 2 if name == "mean" and snapshot.sd is not None else 0
+    least = -np.inf if field.minimum is None or name != "mean" else min(field.minimum, values.min())
+    ends = np.array([max(values.min() - max(margin, 0), least), values.max() + max(margin, 0)])
+    levels = np.linspace(0, 1, 11) if name == "probability" else round_levels(ends, 20)
     bands = axes.tricontourf(_triangulation(site), values.clip(levels[0], levels[-1]), levels, cmap=colours)
     _colour_bar(axes, bands)
     axes.set_title(title, loc="left", fontsize=11, color=_INK, parse_math=False)

@@ -53,8 +53,12 @@ class ZoneReport:
         """Each of SUMMARIES over the whole period. Empty if nothing is known."""
         if np.isnan(self.values["mean"]).all():
             return {}
-        ways = zip(SUMMARIES, (np.nanmean, np.nanmax, np.nanmin), strict=True)
-        return {key: float(way(self.values[key])) for key, way in ways}
+        means, highs, lows = (self.values[key] for key in SUMMARIES)
+        return {
+            "mean": float(np.nanmean(means)),
+            "max": float(np.nanmax(highs)),
+            "min": float(np.nanmin(lows)),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +167,7 @@ class _Tally:
 def _beyond(rule: Rule, chances: Floats, steps: Floats, edges: Floats) -> Beyond:
     """An error of the estimate lasts. The bounds are the quantiles if it lasts for the whole period."""
     expected, low, high, known = (
-        integrate(steps, 1.0 * rates, edges)
+        integrate(steps, np.asarray(rates, float), edges)
         for rates in (chances, chances > 1 - TAIL, chances > TAIL, np.ones(len(steps)))
     )
     unknown = np.maximum(np.diff(edges) - known, 0).round(3)

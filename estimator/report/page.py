@@ -15,6 +15,7 @@ from isobit.estimator.alerts.conditions import limit_in_words
 from isobit.estimator.report.chart import zone_chart
 from isobit.estimator.report.compile import TAIL, Beyond, Report, ZoneReport
 from isobit.estimator.report.markup import Child, tag
+from isobit.estimator.report.spans import Span
 from isobit.estimator.wording import counted
 
 _MOST_GAPS = 200
@@ -88,7 +89,7 @@ class _Sections:
     def _gaps(self) -> Iterator[Element]:
         yield tag("h2", "Gaps in the data")
         site, *zones = self._report.zones
-        found = [(gap, None) for gap in site.gaps]
+        found: list[tuple[Span, str | None]] = [(gap, None) for gap in site.gaps]
         found += [(gap, zone.name) for zone in zones for gap in zone.gaps if gap not in site.gaps]
         longest = sorted(found, key=lambda each: each[0].start - each[0].end)[:_MOST_GAPS]
         rows = [

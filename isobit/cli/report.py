@@ -43,7 +43,7 @@ def report(
     writers = {".html": write_page, ".htm": write_page, ".csv": write_table}
     if (write := writers.get(".csv" if str(out) == "-" else out.suffix.lower())) is None:
         raise InputError(f"{out}: the name of a report must end in .html or .csv")
-    log_file, closed, recorded = None, None, None
+    log_file, arrived, closed, recorded = None, None, None, None
     if "://" in readings or Path(readings).is_dir():
         from isobit.service.archive import read_cluster, read_folder
         from isobit.service.options import NatsLogin

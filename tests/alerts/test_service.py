@@ -12,6 +12,8 @@ import pytest
 import tomli_w
 import yaml
 
+from isobit.estimator.check.in_force import describe
+from isobit.estimator.site.site import load_site
 from tests.alerts.cold_store import STEP, TOO_WARM, cold_store, readings_of, room
 from tests.alerts.receiver import Receiver
 from tests.commands import run
@@ -89,7 +91,9 @@ def test_a_dead_receiver_is_shown_and_holds_up_no_other(served):
     assert ready.json()["problems"] == ["store: notify[1]: 3 alert messages undelivered: cannot connect"]
     assert metric(service, "isobit_notify_pending", site="store", receiver="notify[1]") == 3
     assert metric(service, "isobit_notify_up", site="store", receiver="notify[2]") == 1
-    assert "secret-path" not in service.log() + service.root.get("/metrics").text + run("check", served[2])[1]
+    assert "secret-path" not in service.log() + service.root.get("/metrics").text + describe(
+        load_site(served[2])
+    )
 
 
 def test_estimate_and_report_give_the_services_alerts(served, tmp_path):

@@ -31,4 +31,5 @@ def fitted_site_file(site: Site, findings: Sequence[Finding], folder: Path) -> s
     for entry in (*given.get("boundary", ()), *given.get("source", ()), *given.get("covariate", ())):
         rebased(entry, _PATH_KEYS)
     rebased(given.get("mqtt", {}), {"ca_file", "certificate_file"})
+    rebased(given.get("map", {}), {"image"})
     return tomli_w.dumps(given)

@@ -14,6 +14,7 @@ import orjson
 
 from isobit.estimator.alerts.alert import Alert
 from isobit.service.alerts.channels.base import Refused, Undelivered
+from isobit.service.options import is_loopback
 
 TIMEOUT_SECONDS = 10
 _AWAY = (408, 429, 502, 503, 504)
@@ -30,6 +31,8 @@ class Webhook:
             is_valid = False
         if not is_valid:
             raise ValueError("the address is not a valid URL")
+        self._by_proxy = not is_loopback(self._url.host)
+        """Whether the environment's proxy applies."""
         self._key = None if secret is None else _key(secret)
         # httpx logs each request's URL, which is often the secret.
         logging.getLogger("httpx").setLevel(logging.WARNING)
@@ -45,7 +48,9 @@ class Webhook:
         try:
             async with (
                 asyncio.timeout(TIMEOUT_SECONDS),
-                httpx.AsyncClient(verify=await asyncio.to_thread(_trust), timeout=None) as client,
+                httpx.AsyncClient(
+                    verify=await asyncio.to_thread(_trust), timeout=None, trust_env=self._by_proxy
+                ) as client,
                 client.stream("POST", self._url, content=body, headers=headers) as reply,
             ):
                 status = reply.status_code
