@@ -34,19 +34,22 @@ def with_pandas(path, form):
 def logs(folder):
     settings = parse_settings({"step": 10, "sensors": {"file": "-"}}, "site")
     sensors = SensorTable.of([f"s{n}" for n in range(SENSORS)], np.zeros((SENSORS, 2)), 1, settings.sensors)
-    row, path = np.arange(ROWS), folder / "log.csv"
-    for name, seconds, form in [
-        ("ISO times, 100 sensors at each", row // SENSORS * 600, "%Y-%m-%dT%H:%M:%S%z"),
-        ("ISO times, all different", row * 7, "%Y-%m-%dT%H:%M:%S%z"),
-        ("AM/PM times, all different", row * 7, "%m/%d/%Y %I:%M:%S %p"),
+    path = folder / "log.csv"
+    for name, rows, at_each, form in [
+        ("ISO times, 100 sensors at each", ROWS, SENSORS, "%Y-%m-%dT%H:%M:%S%z"),
+        ("ISO times, 100 sensors at each", 10 * ROWS, SENSORS, "%Y-%m-%dT%H:%M:%S%z"),
+        ("ISO times, all different", ROWS, 1, "%Y-%m-%dT%H:%M:%S%z"),
+        ("AM/PM times, all different", ROWS, 1, "%m/%d/%Y %I:%M:%S %p"),
     ]:
-        stamps = pd.to_datetime(seconds + 1_700_000_000, unit="s", utc=True).strftime(form)
-        lines = (f"{stamp},s{n % SENSORS},{n % 7 % 2}" for n, stamp in enumerate(stamps))
-        path.write_text("\n".join(["time,sensor,value", *lines]))
+        seconds = 1_700_000_000 + 7 * at_each * np.arange(rows // at_each)
+        stamps = pd.to_datetime(seconds, unit="s", utc=True).strftime(form).tolist()
+        with path.open("w") as file:
+            file.write("time,sensor,value\n")
+            file.writelines(f"{stamps[n // at_each]},s{n % SENSORS},{n % 7 % 2}\n" for n in range(rows))
         log, ours = timed(partial(read_log, path, sensors, settings))
         times, peer = timed(partial(with_pandas, path, form))
         assert np.array_equal(log.readings.time, times.dt.as_unit("s").astype("int64"))
-        report(f"1,000,000 rows: {name}", ours, peer)
+        report(f"{rows:,} rows: {name}", ours, peer)
 
 
 def meshes():

@@ -1,7 +1,9 @@
 """Four sensors and six steps, and how to compare a log with its clean twin."""
 
 import csv
+import io
 import tomllib
+import zipfile
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
@@ -59,3 +61,11 @@ def entries(log):
             strict=True,
         )
     )
+
+
+def zipped(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()

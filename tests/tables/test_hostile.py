@@ -14,6 +14,7 @@ import pytest
 from isobit.estimator.errors import InputError
 from isobit.estimator.readings import MISSING
 from isobit.estimator.tables import parse_time, read_sensors, read_series
+from tests.tables.orchard import zipped
 
 HEADER = b"time,sensor,value\n"
 PIECES = [
@@ -63,6 +64,10 @@ def book(files):
         (lambda _: HEADER + b"," * 3_000_000, "line is longer"),
         (lambda _: HEADER[:-1] + b"," * 30_000, "limit of 20,000 columns"),
         (lambda _: HEADER[:-1] + b",n" * 10_000 + b"\n1" * 100_000, r"limit of [\d,]+ cells"),
+        (lambda _: b"".join(b"time,a,c%d\n0,1,1\n" % n for n in range(2000)), "limit of 1,024 different"),
+        (lambda _: zipped({f"{n}.csv": HEADER for n in range(2000)}), "limit of 1,024 files"),
+        (lambda _: zipped({f"{n}.gz": gzip.compress(HEADER + b"\n" * 20_000_000) for n in "ab"}), "limit"),
+        (lambda _: json.dumps([{"p": {f"k{n}": 1}} for n in range(5000)]), r"limit of [\d,]+ cells"),
         (lambda _: b'[{"a":' * 100_000, "not valid JSON"),
     ],
 )
@@ -87,14 +92,22 @@ def test_fuzzed_logs(files, book):
         b"date,time,tz,id,state\n3/14/26,9:5:0 PM,CET,a,ON\n14 Mar 2026,12:00 AM,+0100,a,\n",
         json.dumps([{"time": 1, "sensor": "a", "value": True}] * 2).encode(),
         b'{"time": "20260101", "sensor": "a", "value": null}\n' * 2,
+        b'{"a": {"warm": [{"ts": 1773523800000, "value": "true"}], "v": [[1773523800, 3]]}, "n": {"0": 1}}',
+        b'{"columns": ["time", "id", "p"], "data": [[1773523800, "a", {"warm": true}]], "index": [0]}',
+        b"time,tags,_field,value\n0,id=a,warm,1\n0,id=a,volts,3\n\n# note\nvalue,time,id\n0,5,a\n",
+        b'"start" "end" "id" "x" "y"\n"1" "2026-03-14 21:30" "2026-03-14 21:40" "a" 1 2\n',
+        b"warm,id=a on=t,volts=3i 1773523800000000000\n" * 2,
     ]
-    cases = [damaged(rng.choice(seeds), rng) for _ in range(2500)]
-    cases += [damaged(whole, rng) for whole in (book, gzip.compress(seeds[0], mtime=0)) for _ in range(30)]
+    cases = [damaged(rng.choice(seeds), rng) for _ in range(1500)]
+    packed = (book, gzip.compress(seeds[0], mtime=0), zipped({"a.csv": seeds[0]}))
+    cases += [damaged(whole, rng) for whole in packed for _ in range(30)]
     cases += [with_sheet(book, lambda xml: damaged(xml, rng)) for _ in range(60)]
     read = 0
     for content in cases:
         with suppress(InputError):
-            readings = files.upload(content, timezone="Europe/Paris").readings
+            readings = files.upload(
+                content, timezone="Europe/Paris", tables={"interval_end": "zero"}
+            ).readings
             assert np.isfinite(readings.time).all() and not np.isinf(readings.threshold).any(), content
             assert set(readings.value) <= {MISSING, 0, 1} and set(readings.sensor) <= {0, 1, 2}, content
             read += len(readings) > 0

@@ -1,16 +1,18 @@
 """Relatives of the reported logs: other headings, orders, separators and wrappers."""
 
+import bz2
 import gzip
 import io
 import json
-import zipfile
+import lzma
+import tarfile
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from isobit.estimator.errors import InputError
 from tests.tables.conftest import Files
-from tests.tables.orchard import CHANGES, IDS, ROWS, entries, read, twin, unix
+from tests.tables.orchard import CHANGES, IDS, ROWS, entries, read, twin, unix, zipped
 
 TIMES = sorted({time for time, _, _ in ROWS})
 BIT = {(time, name): bit for time, name, bit in ROWS}
@@ -57,11 +59,13 @@ def lines(records):
     return "\n".join(map(json.dumps, records))
 
 
-def zipped(members):
+def tarred(members):
     packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+    with tarfile.open(fileobj=packed, mode="w") as archive:
         for name, content in members.items():
-            archive.writestr(name, content)
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
     return packed.getvalue()
 
 
@@ -97,6 +101,10 @@ AS_THE_TWIN = {
     + wide(",{0},{1},{2},{3}", times=TIMES[3:], ids=IDS[::-1]),
     "wide, foreign time": wide("Zeit,{0},{1},{2},{3}", times=TIMES[:3])
     + wide("Zeit,{0},{1},{2},{3}", times=TIMES[3:], ids=IDS[::-1]),
+    "ids in capitals below": wide(times=TIMES[:3]) + wide(times=TIMES[3:]).upper(),
+    "joined with their marks": "".join(
+        "\ufeff" + wide("{0},{1},{2},{3},time", "{0},{1},{2},{3},{t}", times=[t]) for t in TIMES
+    ),
     "titles above each header": "Logger 7\nExported,today\n"
     + wide(times=TIMES[:3])
     + "Logger 7\nExported,today\n"
@@ -161,6 +169,10 @@ AS_THE_TWIN = {
     ),
     "typed value columns": long(
         "ts,entity_id,key,bool_v,long_v", "{u},{s},warm,{v},\n{u},{s},battery,,9{n}", "ft"
+    ),
+    "influx's console": "\n".join(
+        f"name: warm\ntags: host={s}\n" + single(s, "time      value\n----      -----", "{u}000000000 {v}")
+        for s in IDS
     ),
     "line protocol": long("", "warm,room=my\\ shed,sensor={s} state={v},battery=9{n}i {u}000000000", "ft"),
     # Campbell
@@ -354,6 +366,11 @@ AS_THE_TWIN = {
         "tue.csv": long("time,id,value", "{t},{s},{v}", rows=ROWS[12:]),
     },
     "zipped on a mac": zipped({f"{s}.csv": single(s) for s in IDS} | {"__MACOSX/._ash.csv": b"\0\5\x16\7"}),
+    "a compressed tar": gzip.compress(tarred({f"./logs/{s}.csv": single(s).encode() for s in IDS})),
+    "xz and bzip2": {
+        f"{s}.csv.{end}": pack(single(s).encode())
+        for s, (end, pack) in zip(IDS, [("xz", lzma.compress), ("bz2", bz2.compress)] * 2, strict=True)
+    },
     "one log, zipped": zipped({"export.csv": wide()}),
     "gzip inside zip": zipped({f"{s}.csv.gz": gzip.compress(single(s).encode() * 20) for s in IDS}),
     "a sheet for each sensor": Files.workbook(**{s: [["time", "value"], *own(s)] for s in IDS}),
@@ -399,6 +416,11 @@ DOUBTS = {
         long("time,id,battery_ok,state", "{t},{s},1,{v}", ("dry", "wet")),
         "'state' holds",
         'ones = "wet"',
+    ),
+    "three words": (
+        long("time,id,status,state", "{t},{s},1,{v}", ("closed", "open")).replace("closed", "locked", 1),
+        "'closed' and 'locked' and 'open'",
+        'ones = ["open"]\nzeros = ["closed", "locked"]',
     ),
     "only words": (
         long("time,id,state", "{t},{s},{v}", ("Clear", "Detected")),
@@ -516,6 +538,7 @@ def spans():
     ("header", "row"),
     [
         ("sensor,to,from,state", "{s},{end},{start},on"),
+        ("id,first_seen,last_seen,value", "{s},{start},{end},1"),
         ("id,start,end", "{s},{start},{end}"),
         ("id,began,stopped_at", "{s},{a},{b}"),
         ("time,device,cleared,acknowledged", "{start},{s},{end},0"),
@@ -562,6 +585,7 @@ def test_an_end_is_no_change_where_another_interval_goes_on(tmp_path):
         long("time,id,temperature,battery_low", "{t},{s},2{n}.5,0"),
         long("time,id,pm1,pm25,pm10,gas", "{t},{s},{n}.5,{n}.7,{n}.9,0"),
         long("time,id,_field,_value", "{t},{s},temp,2{n}\n{t},{s},rh,4{n}"),
+        long("time,id,pm1,pm25,pm10,p_10_um", "{t},{s},{n}.5,{n}.7,{n}.9,{odd}.00"),
         wide(words=("17.5", "23.5")),
     ],
 )

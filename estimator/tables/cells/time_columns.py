@@ -65,7 +65,7 @@ def time_column(table: Table) -> tuple[Column, list[Column]]:
             is_time,
         )
     if date is None and not (time and mostly(time, lambda text: _NUMBER.fullmatch(text) or date_part(text))):
-        date = _first(others, _is_date) or (None if time else _first(others, _UNIX_OF_THIS_ERA.fullmatch))
+        date = _first(others, _is_date) or (None if time else _numeric_times(others))
     column = date_with_time(date, time) if date and time else date or time
     if column is None:
         raise table.lacks("time column", table.naming("time"))
@@ -110,6 +110,12 @@ def _is_bare_date(text: str) -> bool:
 
 def _first(columns: list[Column], test: Callable[[str], object]) -> Column | None:
     return next((column for column in columns if mostly(column, test)), None)
+
+
+def _numeric_times(columns: list[Column]) -> Column | None:
+    """A Unix time of this era under any heading, or any number under one such as `time_cet`."""
+    headed = [column for column in columns if column.heading.words[:1] in (["time"], ["timestamp"])]
+    return _first(columns, _UNIX_OF_THIS_ERA.fullmatch) or _first(headed, _NUMBER.fullmatch)
 
 
 def _from_units(table: Table) -> tuple[Column, list[Column]] | None:

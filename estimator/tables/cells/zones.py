@@ -44,21 +44,9 @@ _REGIONS = {
 _REGIONS |= {"eastern": _REGIONS["et"], "pacific": _REGIONS["pt"]}
 _SHORT_NAME = re.compile(r"[a-z][sd]t|[a-z]{2}[sd]t|ict|wat|cat|eat|pkt|npt|trt|art|clt|cot|pet")
 _NO_CITIES = {"west", "east", "north", "south", "central", "center", "eastern", "pacific", "general", "act"}
-_NO_ZONES = {
-    "lst",
-    "ldt",
-    "dst",
-    "last",
-    "list",
-    "test",
-    "host",
-    "post",
-    "dist",
-    "hist",
-    "inst",
-    "rst",
-    "tst",
-}
+_NO_ZONES = re.compile(
+    "l[sd]t|dst|[rt]st|int|(la|li|te|[hp]o|[dh]i|in|fir)st|sent|text|unit|float|start|event"
+)
 
 
 @lru_cache(256)
@@ -109,10 +97,8 @@ def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
             return zone
         if (offset := utc_offset(name, zone)) is not None:
             return offset
-        is_short_name = _SHORT_NAME.fullmatch(name) or (
-            bracket and re.fullmatch("[A-Z]{2,3}T", bracket[1]) and name != "int"
-        )
-        if is_short_name and name not in _NO_ZONES:
+        is_short_name = _SHORT_NAME.fullmatch(name) or (bracket and re.fullmatch("[A-Z]{2,4}T", bracket[1]))
+        if is_short_name and not _NO_ZONES.fullmatch(name):
             if zone.key != "UTC" and not any(map(str.isalpha, _own_names(zone))):
                 return zone
             raise ValueError(

@@ -14,6 +14,7 @@ from isobit.estimator.tables.logs import names
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.table import Table
 
+MOST_STATES = 6
 _TROUBLE = {"err", "error", "fault", "fail", "failed", "bad", "good", "invalid", "timeout", "stale", "online"}
 _NO_DATA = re.compile(r"-?(9{2,}|[67]999)|-3276[78]|65535|-127")
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(e[+-]?\d+)?")
@@ -52,7 +53,7 @@ class Tally:
     def is_coded(self) -> bool:
         """Whether it has words that are bits only because the site file says so."""
         coded = any(word in self._codes and not is_bit(word) for word in self.counts)
-        return coded and (len(self.counts) <= 2 or self.bits > 0.5)
+        return coded and (len(self.counts) <= 2 or self.bits > 0.5 or self._are_few_words)
 
     @cached_property
     def holds_bits(self) -> bool:
@@ -70,15 +71,21 @@ class Tally:
 
     @cached_property
     def states(self) -> list[str]:
-        """Its two words or codes, if it has two that may be a bit in another spelling."""
-        words = sorted(self.counts)
-        if len(words) != 2 or self.bits == 1 or self.is_coded or any(map(is_fault_code, words)):
+        """Its words, or 0 and a code, if they may be bits in another spelling."""
+        words = sorted(word for word in self.counts if not is_fault_code(word))
+        if len(words) < 2 or self.is_coded or all(is_bit(word, self._codes) for word in words):
             return []
+        if len(words) > 2:
+            return words if self._are_few_words and not self.holds_bits else []
         numbers = [word for word in words if _NUMBER.fullmatch(word)]
         return words if not numbers or ("0" in numbers and "." not in "".join(numbers)) else []
 
     @property
-    def has_two_states(self) -> bool:
+    def _are_few_words(self) -> bool:
+        return len(self.counts) <= MOST_STATES and not any(map(_NUMBER.fullmatch, self.counts))
+
+    @property
+    def has_states(self) -> bool:
         return self.holds_bits or bool(self.states)
 
     @property

@@ -1,6 +1,6 @@
 """Logs that mix fields, a row for each: the bit, the battery, the signal."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -102,7 +102,7 @@ class Fields:
             # "state" is inside "battery state" too.
             plain = [field for field in inside if not _is_about_device(field)]
             taken += [field for field in inside if words_in(field) == words] or plain or inside
-        fitting = [field for field in taken if tallies[field].has_two_states == bits]
+        fitting = [field for field in taken if tallies[field].has_states == bits]
         return fitting or (taken if len(names) == 1 else [])
 
     def _check(self, taken: list[str], every: list[str], entries: Flags) -> None:
@@ -170,8 +170,7 @@ def _repeats(keys: Ints) -> int:
 
 
 def _tallies(fields: Column, values: Column, entries: Flags, codes: Mapping[str, int]) -> dict[str, Tally]:
-    size, found = len(values.texts), dict[str, Counter[str]]()
-    pairs = fields.codes[entries].astype(np.int64) * size + values.codes[entries]
-    for pair, count in zip(*(part.tolist() for part in np.unique(pairs, return_counts=True)), strict=True):
-        found.setdefault(fields.texts[pair // size], Counter())[values.texts[pair % size]] += count
+    found = defaultdict[str, Counter[str]](Counter)
+    for code, counts in values.at(np.flatnonzero(entries)).counts_by(fields.codes[entries]).items():
+        found[fields.texts[code]].update(counts)
     return {field: Tally(counts, codes) for field, counts in found.items()}

@@ -9,28 +9,22 @@ from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.errors import InputError
 from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.tables.cells.bits import is_bit, parse_bit
 from isobit.estimator.tables.cells.time_columns import CLOCK, DURATIONS, ENDS, date_with_time, is_time, mostly
 from isobit.estimator.tables.cells.times import read_times
 from isobit.estimator.tables.logs.contents import is_blank
+from isobit.estimator.tables.logs.names import is_about_receipt, is_bookkeeping
 from isobit.estimator.tables.reader.column import Column, Faults
+from isobit.estimator.tables.reader.headings import SPELLINGS
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.tables.sensors import SensorTable
 from isobit.estimator.times import parse_duration
 from isobit.estimator.wording import shown
 
 _STARTS = {"start", "starttime", "begin", "from"}
-_SECONDS = {
-    "ms": 1e-3,
-    "s": 1,
-    "sec": 1,
-    "secs": 1,
-    "seconds": 1,
-    "min": 60,
-    "mins": 60,
-    "minutes": 60,
-    "h": 3600,
-    "hours": 3600,
-}
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
+_SECONDS |= {f"{unit}s": seconds for unit, seconds in _SECONDS.items() if len(unit) > 2}
+_NUMBER = re.compile(r"[\d.,]+")
 _OPEN = {"ongoing", "active", "open", "now", "nat"}
 
 
@@ -40,20 +34,28 @@ def end_columns(free: list[Column], times: Column) -> list[Column]:
     # InfluxDB puts the range of the query beside each time.
     if any(not _STARTS.isdisjoint(column.heading.words) and mostly(column, is_time) for column in free):
         return []
-    counted = mostly(times, lambda text: text.replace(".", "").isdigit()) and not _STARTS.isdisjoint(
-        times.heading.words
-    )
+    counted = mostly(times, _NUMBER.fullmatch) and not _STARTS.isdisjoint(times.heading.words)
     ends = [column for column in free if not ENDS.isdisjoint(column.heading.words)]
-    dates = [
-        column
-        for column in ends
-        if mostly(column, lambda text: is_time(text) or (counted and text[:1].isdigit()))
-    ]
+    dates = [column for column in ends if mostly(column, _NUMBER.fullmatch if counted else is_time)]
     clocks = [column for column in ends if mostly(column, CLOCK.fullmatch)]
     durations = [
         column for column in free if _is_duration(column) and mostly(column, lambda text: text[:1].isdigit())
     ]
-    return dates[:1] + clocks[:1] or durations[:1]
+    return dates[:1] + clocks[:1] or durations[:1] or _second_times(free, times)
+
+
+def _second_times(free: list[Column], times: Column) -> list[Column]:
+    """Under any headings, two times for each row and never a 0 suggest a list of events."""
+    unnamed = [c for c in (times, *free) if mostly(c, is_time) and c.heading.key not in SPELLINGS["time"]]
+    if (
+        len(unnamed) != 2
+        or unnamed[0] is not times
+        or any(is_about_receipt(c.heading.words) for c in unnamed)
+    ):
+        return []
+    few = [column for column in free if len(column.texts) < 9 and not is_bookkeeping(column.heading.words)]
+    has_zero = any(is_bit(text) and not parse_bit(text) for column in few for text in column.texts)
+    return [] if has_zero or unnamed[1].texts == times.texts else unnamed[1:]
 
 
 def read_ends(

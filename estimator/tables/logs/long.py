@@ -91,7 +91,7 @@ def _by_kind(ids: Column, sensors: SensorTable) -> list[tuple[bool, Flags]]:
 def _as_set(columns: list[Contents], bits: bool) -> list[Contents]:
     """Those that `value_column` names. Each row takes the first of them that is filled."""
     named = [each for each in columns if each.column.heading.chosen and each.column.heading.key == "value"]
-    return [each for each in named if each.counts and each.has_two_states == bits] or named
+    return [each for each in named if each.counts and each.has_states == bits] or named
 
 
 def _as_found(

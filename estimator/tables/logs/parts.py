@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
+from isobit.estimator.arrays import Ints
 from isobit.estimator.errors import InputError
-from isobit.estimator.tables.logs.account import Account, unread
+from isobit.estimator.tables.logs.account import Account, account_of, unread
 from isobit.estimator.tables.logs.layout import ROLES, Context, Layout
 from isobit.estimator.tables.logs.roles import lay_out
 from isobit.estimator.tables.logs.sensor_column import file_stem, named_sensor
@@ -12,7 +15,9 @@ from isobit.estimator.tables.logs.value_column import OnlyMeasurements
 from isobit.estimator.tables.reader.archive import sources
 from isobit.estimator.tables.reader.source import NoTable
 from isobit.estimator.tables.reader.table import Table, read_tables
+from isobit.estimator.wording import counted
 
+_MOST_NOTICES = 20
 _TABLE_SUFFIXES = (".csv", ".tsv", ".dat", ".json", ".jsonl", ".xlsx", ".gz")
 
 
@@ -24,6 +29,27 @@ class Parts:
     """Why each of the other files and tables is no log."""
     lost: list[tuple[str, int, str]] = field(default_factory=list)
     """The file, number and reason of each row under a header that made no sense, in a file that is a log."""
+
+    def notices(self) -> list[str]:
+        found = []
+        for layout in self.layouts:
+            found += [f"{layout.table.name}: {notice}" for notice in layout.notices]
+            found += layout.table.misspelt("threshold", "arrived")
+        found = list(dict.fromkeys([*found, *(f"left out {failure}" for failure in self.failures)]))
+        more = len(found) - _MOST_NOTICES
+        return (
+            [*found[:_MOST_NOTICES], f"and {counted(more, 'more notice')} on single files"]
+            if more > 1
+            else found
+        )
+
+    def accounts(self, outcome: Ints, context: Context) -> tuple[Account, ...]:
+        """One for each layout, from the outcome of each entry. Then those of the other tables."""
+        by_part = np.split(outcome, np.cumsum([len(layout.cells.rows) for layout in self.layouts])[:-1])
+        return (
+            *(account_of(*pair, context) for pair in zip(self.layouts, by_part, strict=True)),
+            *self.unread,
+        )
 
 
 def read_parts(source: Path | bytes | Table, context: Context) -> Parts:

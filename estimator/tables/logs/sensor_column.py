@@ -14,7 +14,7 @@ from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.wording import shown
 
-_SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|log|json|jsonl|ndjson|xlsx|gz))+$")
+_SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|log|json|jsonl|ndjson|xlsx|gz|bz2|xz))+$")
 
 
 class Names(NamedTuple):

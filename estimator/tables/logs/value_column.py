@@ -5,7 +5,7 @@ from typing import NamedTuple
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.table_format import advice, quoted
 from isobit.estimator.tables.logs.contents import Contents
-from isobit.estimator.tables.logs.names import is_at_rest
+from isobit.estimator.tables.logs.names import is_about_reading, is_at_rest
 from isobit.estimator.tables.reader.source import NoTable
 from isobit.estimator.tables.reader.table import Table
 from isobit.estimator.wording import listed, shown
@@ -102,7 +102,9 @@ class Candidates:
         rivals = [c for c in self._rivals(first) if not (outer and c.column.heading.nested and not c.varies)]
         rivals += [each for each in self.named if each.bits > 0.25 and each.varies and each not in self.bits]
         idle = not any(each.varies or each.is_about_reading for each in [first, *rivals])
-        if idle and len(self._measurements) > 2 and not self._trust_constants:
+        # Among many measurements, a count of particles may happen to be 0.00 or 1.00.
+        decimal = not first.is_about_reading and any(".00" in text for text in first.column.texts)
+        if (idle or decimal) and len(self._measurements) > 2 and not self._trust_constants:
             raise self._no_column()
         if rivals:
             raise self._doubt([first, *dict.fromkeys(rivals)], "the bit")
@@ -149,6 +151,8 @@ class Candidates:
 
 def word_advice(words: list[str]) -> str:
     """For a message: the words, and the keys that say which is 1."""
-    one, *others = map(quoted, sorted(words, key=is_at_rest))
+    one, *others = map(
+        quoted, sorted(words, key=lambda word: (is_at_rest(word), not is_about_reading([word])))
+    )
     keys = f"ones = [{one}] and zeros = [{', '.join(others)}]" if others else f"ones = [{one}], or zeros"
     return f"{' and '.join(map(shown, words))}; to say which is 1, set [tables] {keys}"

@@ -1,5 +1,6 @@
 """From the text of entries to bits, or to numbers for the sensors that send them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -13,7 +14,7 @@ from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.settings.table_format import plain_word
 from isobit.estimator.tables.cells.bits import is_bit, parse_bit
 from isobit.estimator.tables.cells.numbers import read_numbers
-from isobit.estimator.tables.logs.contents import is_blank, is_campbell, is_fault_code
+from isobit.estimator.tables.logs.contents import MOST_STATES, is_blank, is_campbell, is_fault_code
 from isobit.estimator.tables.logs.entries import Entries
 from isobit.estimator.tables.logs.layout import Context, Layout
 from isobit.estimator.tables.logs.names import is_about_reading
@@ -71,14 +72,16 @@ def _read_bits(
             f"{shown(word)} is read as {bit}, being the only other word" for word, bit in implied.items()
         ]
     parsed, faults = column.parse(partial(parse_bit, codes=codes))
-    if faults:
-        campbell = np.array([is_campbell(layout.table) for layout in layouts])[entries.part[bits]]
+    minus_one = False
+    if faults and any(campbells := [is_campbell(layout.table) for layout in layouts]):
+        campbell = np.array(campbells)[entries.part[bits]]
         true = campbell & np.isnan(parsed) & column.where(lambda text: plain_word(text) == "-1")
+        # Beside 1, it is a code for something else.
         true &= ~np.isin(sensor, sensor[campbell & (parsed == 1)])
-        parsed[true] = 1
+        parsed[true], minus_one = 1, bool(true.any())
         faults = {place: reason for place, reason in faults.items() if not true[place]}
     if faults and not context.is_upload and not context.settings.tables.bad_rows:
-        for row, words in _own_words(column, sensor, parsed):
+        for row, words in _own_words(column, sensor, codes | ({"-1": 1} if minus_one else {})):
             layout = layouts[entries.part[places[(sensor == row).argmax()]]]
             where = shown(
                 layout.cells.values.heading.text
@@ -106,32 +109,33 @@ def _implied(column: Column, sensor: Ints, codes: dict[str, int]) -> dict[str, i
     return {others.pop(): 1 - given.pop()}
 
 
-def _own_words(column: Column, sensor: Ints, parsed: Floats) -> Iterator[tuple[int, list[str]]]:
-    """Each sensor that lacks a 1 or a 0 and repeats something else instead, and all the words it uses."""
-    has = [np.bincount(sensor[parsed == bit], minlength=sensor.max() + 1) > 0 for bit in (0, 1)]
-    bad, complete = np.isnan(parsed), (has[0] & has[1])[sensor]
-    # What a sensor sends besides both bits is a third thing.
-    third = set(map(plain_word, column.only(bad & complete).texts))
-    everywhere = Counter[str]()
-    for text, count in column.counts(bad & ~complete).items():
-        everywhere[plain_word(text)] += count
-    for row in np.unique(sensor[bad & ~complete]).tolist():
-        own = sensor == row
-        words = {
-            word
-            for word in map(plain_word, column.only(own & bad).texts)
-            if word not in third and not is_fault_code(word)
-        }
-        known = set(map(plain_word, column.only(own & ~bad).texts))
-        known = {word for word in known if not is_blank(word) or word == "none"}
-        are_words = len(words) <= 6 and all(
-            word.replace(" ", "").replace("_", "").isalpha() for word in words
+def _own_words(column: Column, sensor: Ints, codes: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
+    """Each sensor that lacks a 1 or a 0 and has something else instead, and all the words it uses."""
+    tallies = column.changed(plain_word).counts_by(sensor)
+    odd = {
+        row: Counter(
+            {w: n for w, n in tally.items() if not (is_blank(w) or is_bit(w, codes) or is_fault_code(w))}
         )
-        are_codes = len(words | known) <= 2 and all(word.lstrip("-").isdigit() for word in words)
-        if (are_words or are_codes) and any(
-            everywhere[word] > 1 or is_about_reading([word]) or word == "255" for word in words
-        ):
-            yield (
-                row,
-                sorted(words | known | (set(everywhere) if len(everywhere) == 2 else set())),
-            )
+        for row, tally in tallies.items()
+    }
+    complete = {
+        row
+        for row, tally in tallies.items()
+        if len({parse_bit(w, codes) for w in tally if is_bit(w, codes)}) == 2
+    }
+    # What a sensor sends besides both bits is a third thing.
+    third = {word for row in complete for word in odd[row]}
+    everywhere = Counter[str]()
+    for words in odd.values():
+        everywhere.update({word: count for word, count in words.items() if word not in third})
+    for row in sorted(tallies.keys() - complete):
+        others = odd[row].keys() - third
+        known = {word for word in tallies[row] if is_bit(word, codes) or word == "none"}
+        are_words = len(others) <= MOST_STATES and all(
+            re.fullmatch(r"[^\W\d][\w -]*", word) for word in others
+        )
+        are_codes = len(others | known) <= 2 and all(re.fullmatch(r"-?\d+", word) for word in others)
+        # One stray word is damage, unless it is the day's only alarm.
+        is_meant = any(everywhere[word] > 1 or is_about_reading([word]) or word == "255" for word in others)
+        if (are_words or are_codes) and is_meant:
+            yield row, sorted(others | known | (everywhere.keys() if len(everywhere) == 2 else set()))

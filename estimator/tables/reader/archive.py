@@ -1,61 +1,74 @@
-"""A log that is spread over the files of a folder, or of a zip archive."""
+"""A log that is spread over the files of a folder, or of a zip or tar archive."""
 
 import io
+import tarfile
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path, PurePath
+from typing import NamedTuple
 
 from isobit.estimator.errors import InputError
-from isobit.estimator.tables.reader.source import Source, too_large
+from isobit.estimator.tables.reader.source import Source, too_large, undamaged
 
-_MAX_FILES = 100_000
+_OFFICE_FILES = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
+"""A workbook is a zip archive too, with one of these."""
+
+
+class _Member(NamedTuple):
+    name: str
+    size: int
+    read: Callable[[], bytes]
 
 
 def sources(given: Path | bytes, name: str) -> Iterator[Source]:
     """The file itself, or each file inside it, in order of name. Hidden files are passed over."""
-    if isinstance(given, Path) and given.is_dir():
-        paths = sorted(path for path in given.rglob("*") if _is_listed(path.relative_to(given)))
-        files = [path for path in paths if path.is_file()]
-        _check_count(len(files), str(given))
-        for path in files:
-            yield from _members(Source.load(path))
-    else:
-        yield from _members(Source.load(given, name))
-
-
-def _members(source: Source) -> Iterator[Source]:
-    if not source.content.startswith(b"PK\x03\x04"):
-        yield source
+    if not (isinstance(given, Path) and given.is_dir()):
+        yield from _unpacked(Source.load(given, name))
         return
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-            # Office files are zip archives too.
-            if {"[Content_Types].xml", "xl/workbook.xml", "mimetype"} & set(archive.namelist()):
-                yield source
-                return
-            members = [m for m in archive.infolist() if not m.is_dir() and _is_listed(PurePath(m.filename))]
-            _check_count(len(members), source.name)
+    files = sorted(
+        path for path in given.rglob("*") if _is_listed(path.relative_to(given)) and path.is_file()
+    )
+    if not files:
+        raise InputError(f"{given}: is an empty folder")
+    for path in files:
+        yield from _unpacked(Source.load(path))
+
+
+def _unpacked(source: Source) -> Iterator[Source]:
+    with undamaged(f"{source.name}: not a readable workbook or archive: it is damaged, or has a password"):
+        if (members := _members(source)) is None:
+            yield source
+            return
+        members = sorted((m for m in members if _is_listed(PurePath(m.name))), key=lambda m: m.name)
+        if not (total := sum(member.size for member in members)):
+            raise InputError(f"{source.name}: is empty")
+        if total > source.limit:
+            raise too_large(source.name, source.limit)
+        source.check_parts(len(members), "files")
+        for name, size, read in members:
             # Each file has a share of the limit, so that packing them again inside gains nothing.
-            total = sum(member.file_size for member in members)
-            if total > source.limit:
-                raise too_large(source.name, source.limit)
-            for member in sorted(members, key=lambda member: member.filename):
-                share = source.limit * member.file_size // max(total, 1)
-                yield Source.of(f"{source.name}/{member.filename}", archive.read(member), share)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        cause = "damaged or locked with a password"
-        raise InputError(f"{source.name}: not a readable workbook or zip archive: it is {cause}") from None
+            yield Source.of(f"{source.name}/{name}", read(), source.limit * size // total)
+
+
+def _members(source: Source) -> list[_Member] | None:
+    """None if it is no archive. Nothing is written to disk, and links are passed over."""
+    content = io.BytesIO(source.content)
+    if source.content.startswith(b"PK\x03\x04"):
+        packed = zipfile.ZipFile(content)
+        if _OFFICE_FILES & set(packed.namelist()):
+            return None
+        return [
+            _Member(m.filename, m.file_size, partial(packed.read, m))
+            for m in packed.infolist()
+            if not m.is_dir()
+        ]
+    if source.content[257:263] not in (b"ustar\0", b"ustar "):
+        return None
+    with tarfile.open(fileobj=content, mode="r:") as tar:
+        places = [(m.name, slice(m.offset_data, m.offset_data + m.size)) for m in tar if m.isfile()]
+    return [_Member(name, at.stop - at.start, partial(source.content.__getitem__, at)) for name, at in places]
 
 
 def _is_listed(path: PurePath) -> bool:
     return not any(part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in path.parts)
-
-
-def _check_count(files: int, name: str) -> None:
-    if not 0 < files <= _MAX_FILES:
-        raise InputError(
-            f"{name}: has more than the limit of {_MAX_FILES:,} files" if files else f"{name}: is empty"
-        )

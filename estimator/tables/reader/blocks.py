@@ -8,7 +8,6 @@ from itertools import chain, count, islice
 import numpy as np
 
 from isobit.estimator.arrays import Ints
-from isobit.estimator.errors import InputError
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.header import DATED, TITLE_ROWS, Header, Row, Vocabulary, completed
 from isobit.estimator.tables.reader.headings import Heading
@@ -16,9 +15,9 @@ from isobit.estimator.tables.reader.sheets import MAX_COLUMNS
 from isobit.estimator.tables.reader.source import Source
 
 _CHUNK = 256
-_MAX_BLOCKS = 5000
 _DATA = re.compile(r"[^\w#]?\d|[A-Za-z]{3,9}\W{1,2}([A-Za-z]{3,9} )?\d")
 """The start of a number or a date."""
+_LABELLED = re.compile(r"#? ?([^:=]{1,30}?)[:= ]+([^:= ]+)")
 _ANNOTATIONS = ("#group", "#datatype", "#default", "#constant", "# ")
 """InfluxDB's, and comments."""
 
@@ -77,8 +76,9 @@ class Block:
 class _Splitter:
     """Sorts rows into headers, the titles above them, and data."""
 
-    def __init__(self, header: Header, vocabulary: Vocabulary, name: str) -> None:
-        self._vocabulary, self._sheet, self._name = vocabulary, header.sheet, name
+    def __init__(self, header: Header, vocabulary: Vocabulary, source: Source) -> None:
+        self._vocabulary, self._sheet, self._source = vocabulary, header.sheet, source
+        self.widest = 0
         self.blocks: dict[tuple[str, ...], Block] = {}
         self._completed: dict[tuple[str, ...], list[str]] = {}
         self._waiting: list[tuple[int, Row]] = []
@@ -142,48 +142,39 @@ class _Splitter:
             self._completed[written] = completed(header, below, vocabulary, self._sheet)
         headings = self._completed[written]
         if (anchor := vocabulary.anchor(headings)) is None:
-            anchor = next(
-                (
-                    place
-                    for row in below
-                    for place, cell in enumerate(row[: len(headings)])
-                    if DATED.match(cell)
-                ),
-                0,
-            )
-        lost = [
-            number
-            for number, row in above
-            if vocabulary.timed and len(row) == len(headings) and DATED.match(row[anchor])
-        ]
+            dated = (n for row in below for n, cell in enumerate(row[: len(headings)]) if DATED.match(cell))
+            anchor = next(dated, 0)
+        full = [(number, row) for number, row in above if vocabulary.timed and len(row) == len(headings)]
+        lost = [number for number, row in full if DATED.match(row[anchor])]
         titles = [" ".join(filter(None, row)).strip() for number, row in above if number not in lost]
         subject = self._subject(titles)
         if (subject, *written) not in self.blocks:
-            if len(self.blocks) >= _MAX_BLOCKS:
-                raise InputError(
-                    f"{self._name}: has more than the limit of {_MAX_BLOCKS:,} different headers"
-                )
+            self._source.check_parts(len(self.blocks) + 1, "different headers")
+            self.widest = max(self.widest, len(headings))
             self.blocks[subject, *written] = Block(headings, anchor, list(filter(None, titles)), subject)
         self.block = self.blocks[subject, *written]
         self.block.unreadable |= dict.fromkeys(lost, "is above the header")
         self.block.skipped.update(["header", *("title" if title else "empty" for title in titles)])
 
     def _subject(self, titles: list[str]) -> str:
-        """The sensor that a title names, as in "Device: ash"."""
-        pairs = (
-            re.fullmatch(r"#? ?([^:=]{1,30}?)[:= ]+([^:= ]+)", title) for title in titles if len(title) < 250
-        )
-        named = {pair[2] for pair in pairs if pair and self._vocabulary.role(pair[1]) == "id"}
-        return named.pop() if len(named) == 1 else ""
+        """The sensor that a title names, as in "Device: ash" and InfluxDB's "tags: host=ash"."""
+        titles, vocabulary = [title for title in titles if len(title) < 250], self._vocabulary
+        pairs = filter(None, map(_LABELLED.fullmatch, titles))
+        named = {pair[2] for pair in pairs if vocabulary.role(pair[1]) == "id"}
+        tagged = {
+            value for title in titles for value in re.findall(r"=([^=, ]+)", title) if not value.isdigit()
+        }
+        found = set(filter(vocabulary.is_sensor, named | tagged)) or tagged or named
+        return found.pop() if len(found) == 1 else ""
 
 
 def split_blocks(header: Header, vocabulary: Vocabulary, source: Source) -> list[Block]:
     """Every row of the header's sheet goes to a block: as data, as unreadable, or counted as skipped."""
-    splitter, first = _Splitter(header, vocabulary, source.name), header.position + 2
+    splitter, first = _Splitter(header, vocabulary, source), header.position + 2
     rows, cells = islice(header.sheet.rows(), header.position + 1, None), 0
     while chunk := list(islice(rows, _CHUNK)):
         splitter.add(chunk, first)
         first += len(chunk)
-        cells += len(chunk) * max(len(block.headings) for block in splitter.blocks.values())
+        cells += len(chunk) * splitter.widest
         source.check_cells(cells)
     return splitter.finish()

@@ -73,6 +73,14 @@ class Column:
             found[self.texts[code]] += int(tally[code])
         return found
 
+    def counts_by(self, groups: Ints) -> dict[int, Counter[str]]:
+        """How often each text occurs in each group of rows."""
+        size, found = max(1, len(self.texts)), defaultdict[int, Counter[str]](Counter)
+        pairs, counts = np.unique(groups.astype(np.int64) * size + self.codes, return_counts=True)
+        for pair, number in zip(pairs.tolist(), counts.tolist(), strict=True):
+            found[pair // size][self.texts[pair % size]] += number
+        return found
+
     def equals(self, text: str) -> Flags:
         return self.where(text.__eq__) if text in self.texts else np.zeros(len(self.codes), bool)
 

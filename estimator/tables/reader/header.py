@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.tables.reader.headings import SPELLINGS, Heading
 from isobit.estimator.tables.reader.sheets import MAX_COLUMNS, Sheet
 from isobit.estimator.tables.reader.source import NoTable
@@ -40,6 +40,8 @@ class Vocabulary:
         self._by_key |= {Heading.of(name).key: role for role, names in chosen.items() for name in names}
 
     def _role(self, cell: str) -> str | None:
+        if self.is_sensor(cell.strip()):
+            return None
         heading = Heading.of(cell)
         return self._by_key.get(heading.key) or ("time" if self.timed and heading.tells_time else None)
 
@@ -133,7 +135,7 @@ def _headers(sheet: Sheet, name: str, vocabulary: Vocabulary) -> Iterator[Header
         if len(row) > MAX_COLUMNS:
             if sheet.separator == " ":
                 return
-            raise InputError(f"{name}: has more than the limit of {MAX_COLUMNS:,} columns")
+            raise TooLarge(f"{name}: has more than the limit of {MAX_COLUMNS:,} columns")
         if score := vocabulary.score(row, below):
             # Words break a tie with a line of export details such as "Date,2024-05-01".
             words = sum(cell.strip()[:1].isalpha() for cell in set(row))
@@ -170,7 +172,7 @@ def completed(header: Row, below: list[Row], vocabulary: Vocabulary, sheet: Shee
     cells, anchor = list(header), vocabulary.anchor(header)
     if sheet.separator == " ":
         cells, below = _trimmed(cells), list(map(_trimmed, below))
-    rows = [row for row in below if any(row) and list(row) != cells]
+    rows = [row for row in below if sum(map(bool, row)) > 1 and list(row) != cells]
     extras = {len(row) - len(cells) for row in rows}
     if not sheet.separator or extras not in ({1}, {2}):
         return cells

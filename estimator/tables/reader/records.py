@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from isobit.estimator.arrays import Ints
-from isobit.estimator.errors import InputError
+from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.tables.reader.column import ABSENT, Column
 from isobit.estimator.tables.reader.headings import SPELLINGS, Heading
 from isobit.estimator.tables.reader.sheets import MAX_COLUMNS
@@ -47,7 +47,7 @@ def read_records(text: str, source: Source) -> Records | None:
         np.arange(len(records)) + 1 if len(counts) == 1 and not unreadable else np.repeat(numbers, counts)
     )
     if not (columns := as_columns(records, source)):
-        raise NoTable(f"{source.name}: has no row of data")
+        raise NoTable(f"{source.name}: {'not valid JSON' if unreadable else 'has no row of data'}")
     return Records(columns, numbers, unreadable)
 
 
@@ -55,7 +55,7 @@ def as_columns(records: list[Record], source: Source, parent: str = "", before: 
     """A column for each key. One that is nested is headed by its path, such as `payload.state`."""
     keys = list(dict.fromkeys(chain.from_iterable(records)))
     if before + len(keys) > MAX_COLUMNS:
-        raise InputError(f"{source.name}: has more than the limit of {MAX_COLUMNS:,} columns")
+        raise TooLarge(f"{source.name}: has more than the limit of {MAX_COLUMNS:,} columns")
     source.check_cells((before + len(keys)) * len(records))
     columns: list[Column] = []
     for key in keys:

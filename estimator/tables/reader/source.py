@@ -1,12 +1,12 @@
 """A file's bytes, unpacked within limits, and their text."""
 
 import codecs
-import gzip
 import io
 import re
-import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from isobit.estimator.errors import InputError, TooLarge
@@ -19,6 +19,8 @@ _MOST_PACKED = 500
 _WINDOWS_1252 = {0: ""} | {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY" % n: "bz2" for n in range(1, 10)}
+"""By a file's first bytes: the module that opens it. Python may be built without the last two."""
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,19 +54,24 @@ class Source:
 
     @classmethod
     def of(cls, name: str, content: bytes, limit: int) -> "Source":
-        """From bytes that may be gzipped."""
-        if content.startswith((b"\x1f\x8b", b"PK\x03\x04")):
+        """From bytes that may be compressed."""
+        if content.startswith((*_COMPRESSIONS, b"PK\x03\x04")):
             limit = min(limit, max(UPLOAD_LIMIT, _MOST_PACKED * len(content)))
-        if content.startswith(b"\x1f\x8b"):
-            try:
-                content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), limit, name)
-            except (gzip.BadGzipFile, EOFError, zlib.error):
-                raise InputError(f"{name}: the gzip file is damaged") from None
+        for start, module in _COMPRESSIONS.items():
+            if content.startswith(start):
+                opener = import_module(module).open
+                with undamaged(f"{name}: the {module} file is damaged"):
+                    return cls(name, _read_within(opener(io.BytesIO(content)), limit, name), limit)
         return cls(name, content, limit)
 
     def check_cells(self, cells: int) -> None:
         if cells > self.limit // 8:
             raise TooLarge(f"{self.name}: has more than the limit of {self.limit // 8:,} cells")
+
+    def check_parts(self, count: int, parts: str) -> None:
+        """Each file of an archive, and each different header, costs as much as a few thousand cells."""
+        if count > (most := max(8, self.limit >> 15)):
+            raise TooLarge(f"{self.name}: has more than the limit of {most:,} {parts}")
 
     def text(self, fallback: str | None = None) -> tuple[str, bool]:
         """The text, and whether its code page was guessed. Only what is not Unicode needs the fallback."""
@@ -77,8 +84,8 @@ class Source:
             self._refuse_binary()
         for encoding in found[:1] or ["utf-8", fallback or "utf-8"]:
             with suppress(UnicodeError):
-                # A logger that loses power leaves runs of NUL.
-                return self.content.decode(encoding).replace("\0", ""), False
+                # A logger that loses power leaves runs of NUL, and joined files keep their marks.
+                return self.content.decode(encoding).replace("\0", "").replace("\ufeff", ""), False
         if found or fallback:
             raise InputError(
                 f"{self.name}: not {found[0] if found else fallback} text; check [tables] encoding"
@@ -95,6 +102,17 @@ class Source:
             raise NoTable(
                 f"{self.name}: not text, nor an xlsx workbook: it has NUL bytes and other binary data"
             )
+
+
+@contextmanager
+def undamaged(message: str) -> Iterator[None]:
+    """A damaged archive can raise anything, from any of several layers. This makes it an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(message) from None
 
 
 def too_large(name: str, limit: int) -> InputError:

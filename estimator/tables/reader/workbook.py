@@ -4,14 +4,14 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
 from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.tables.reader.sheets import Sheet
-from isobit.estimator.tables.reader.source import Source, too_large
+from isobit.estimator.tables.reader.source import Source, too_large, undamaged
 
 _MAX_ROWS = 1 << 20
 """Excel's own limit."""
@@ -35,14 +35,8 @@ def workbook_sheets(source: Source) -> list[Sheet]:
     return [Sheet(partial(_rows, source, sheet), sheet.title) for sheet in book.worksheets]
 
 
-@contextmanager
-def _reading(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook can raise anything, from any of three layers.
-        raise InputError(f"{source.name}: not a readable workbook; save it as .xlsx or CSV") from None
+def _reading(source: Source) -> AbstractContextManager[None]:
+    return undamaged(f"{source.name}: not a readable workbook; save it as .xlsx or CSV")
 
 
 def _rows(source: Source, sheet: Any) -> Iterator[list[str]]:
