@@ -23,7 +23,7 @@ from isobit.service.store.base import NEVER, Record
 from tests.certificates import write_certificates
 from tests.nats_cluster import NATS_SERVER, nats_nodes
 from tests.service.helpers import run_steps
-from tests.serving import serving, write_site
+from tests.serving import eventually, serving, write_site
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="signals the server")
 LARGE = 3 << 20
@@ -53,17 +53,25 @@ def test_the_link_leaves_a_silent_node_though_writes_to_it_are_buffered(tmp_path
         asyncio.run(check(one + other))
 
 
-def test_the_link_comes_back_after_the_server_sends_an_error(tmp_path, caplog):
+def test_the_link_comes_back_after_the_server_sends_an_error_or_refuses_its_login(tmp_path, caplog):
+    async def logged(text):
+        await asyncio.to_thread(eventually, lambda: text in caplog.text, 30)
+
     async def check(node):
         async with connect(node.url.replace("//", "//me:first@")) as link:
             site = await NatsStore(link).site("room")
+            # Other errors end the connection, and the server does not always get them out first.
+            await link.client._send_command(b"SUB not..valid 99\r\n")
+            await link.client._flush_pending()
+            await logged("invalid subject")
+            assert await retry(site.closed, 30) == NEVER
+
             node.reconfigure("first", "second")
+            await logged("Authorization Violation")
             with pytest.raises(Unavailable):
-                while True:
-                    await site.closed()
+                await site.closed()
             node.reconfigure("second", "first")
             assert await retry(site.closed, 30) == NEVER
-            assert "authorization violation" in caplog.text.lower()
 
     with nats_nodes(tmp_path, settings="authorization { user: me, password: first }") as [node]:
         asyncio.run(check(node))
