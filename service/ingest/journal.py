@@ -97,6 +97,7 @@ async def learn_senders(site: Site, store: SiteStore, senders: Senders, closed: 
     def note(records: list[Record]) -> None:
         for record in records:
             entry, limit = Entry.in_effect(record, (), log.debug), ceiling(rewinds, record.position)
+            senders.was_advanced |= not (len(entry.readings) or record.is_edit)
             # What was dated beyond a rewind would only lead the site back to where it was.
             if len(readings := entry.readings[entry.readings.time <= limit + reach(site) * length]):
                 open_step = site.steps.latest(min(record.closed, limit)) + 1

@@ -75,6 +75,6 @@ def after_fast_opener(site: Site, senders: Senders, late: Readings, closed: floa
     era = site.steps.latest(closed - BAD_CLOCK)
     behind = [step for step in senders.newest.values() if era < step < open_step - site.horizon]
     on_time = sum(step >= open_step - site.horizon for step in senders.newest.values())
-    if not 0 < on_time < len(behind):
+    if senders.was_advanced or not 0 < on_time < len(behind):
         return None
     return site.steps.time(int(steps[steps > era].min(initial=min(behind))) - 1)

@@ -31,6 +31,8 @@ class Senders:
     """Sensors whose readings were refused for being years after the site's time. Copies share this."""
     position: int = 0
     """The last record of the log that has been noted."""
+    was_advanced: bool = False
+    """Whether those records include one from /advance, by which a client keeps the time itself."""
     was_asked: bool = False
     """Whether a verdict has depended on this. Until then, a batch is spared the work of noting itself."""
 

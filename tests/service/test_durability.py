@@ -150,6 +150,13 @@ def test_retention_drops_the_old_and_changes_no_estimate(tmp_path):
         assert_published(service.api, offline(tmp_path / "room.toml", bits(*range(61)))[50:])
 
 
+def only_keys_of(released, reply):
+    """A reply may have gained keys since."""
+    if isinstance(released, dict):
+        return {key: reply[key] for key in released}
+    return [only_keys_of(*pair) for pair in zip(released, reply, strict=True)]
+
+
 def test_a_version_1_store_still_opens(tmp_path):
     """store_v1 was written by the first release, with the answers it gave. It must never be regenerated."""
     shutil.copytree(Path(__file__).with_name("store_v1"), tmp_path, dirs_exist_ok=True)
@@ -158,7 +165,7 @@ def test_a_version_1_store_still_opens(tmp_path):
         api = service.api
         assert api.get("/readings").text.split() == answers.pop("/readings").split()
         for route, answer in answers.items():
-            assert api.get(route).json() == json.loads(answer)
+            assert only_keys_of(expected := json.loads(answer), api.get(route).json()) == expected
         run_steps(api, [8])
         [*_, expected] = offline(tmp_path / "room.toml", api.get("/readings").content)
         # Loose, since a later release may tune the filter. Starting afresh would be off by far more.
