@@ -12,8 +12,9 @@ _MONTH, _YEAR = 30 * 86400, 365 * 86400
 def stray_readings(readings: Readings, on_change: Flags) -> Flags:
     """Flags the readings, given in the file's order, whose times cannot be believed.
 
-    Gaps of a month split a log into periods. One that is ten years from the largest is stray. A nearer one
-    may be a second visit, so it must be small, far for the log's length, and show two signs of a wrong clock.
+    Gaps of a month split a log into periods, and the largest is believed. So is each other in turn, nearest
+    first, unless it is far from those believed so far and shows two signs of a wrong clock. If over a quarter
+    of the log would go, only what lies beyond a gap of ten years does.
     """
     time = readings.time
     if not len(time) or np.ptp(time) <= _MONTH:
@@ -21,34 +22,30 @@ def stray_readings(readings: Readings, on_change: Flags) -> Flags:
     ordered = np.sort(time)
     gaps = np.diff(ordered)
     era = np.searchsorted(ordered[1:][gaps > BAD_CLOCK], time, "right")
-    stray: Flags = era != np.bincount(era).argmax()
-    period = np.searchsorted(ordered[1:][gaps > _MONTH], time, "right")
-    sizes = np.bincount(period[~stray])
-    for number in np.flatnonzero((sizes > 0) & (sizes <= sizes.sum() / 4))[:1000]:
-        own = period == number
-        # Other small periods may be as wrong, so the rest is what lies in larger ones.
-        rest = ~stray & np.isin(period, np.flatnonzero((sizes > sizes[number]) | (sizes == sizes.max())))
-        if not own[rest].any() and _is_stray(readings, own, rest, on_change):
-            stray |= own
-    return stray
+    other_era: Flags = era != np.bincount(era).argmax()
+    firsts, lasts = ordered[np.append(True, gaps > _MONTH)], ordered[np.append(gaps > _MONTH, True)]
+    period = np.searchsorted(firsts, time, "right") - 1
+    sizes = np.bincount(period[~other_era], minlength=len(firsts))
+    believed = np.arange(len(firsts)) == sizes.argmax()
+    for number in np.abs(firsts - firsts[believed]).argsort()[1:]:
+        start, end = firsts[believed].min(), lasts[believed].max()
+        distance = max(firsts[number] - end, start - lasts[number])
+        believed[number] = sizes[number] > 0 and (
+            distance < min(2 * (end - start), 5 * _YEAR)
+            or not _is_stray(readings, period == number, believed[period], distance, on_change)
+        )
+    return ~believed[period] if sizes[~believed].sum() <= sizes.sum() / 4 else other_era
 
 
-def _is_stray(readings: Readings, own: Flags, rest: Flags, on_change: Flags) -> bool:
-    time, sensors = readings.time, np.unique(readings.sensor[own])
-    after, before = time[own].min() - time[rest].max(), time[rest].min() - time[own].max()
-    distance = max(after, before)
-    if distance < min(2 * np.ptp(time[rest]), 5 * _YEAR):
-        return False
-    out_of_order = any(
-        _interrupts(own[readings.sensor == s], rest[readings.sensor == s]) for s in sensors[:20]
-    )
+def _is_stray(readings: Readings, own: Flags, rest: Flags, distance: float, on_change: Flags) -> bool:
+    sensors = np.unique(readings.sensor[own])
+    series = (readings.sensor == sensor for sensor in sensors[:20])
+    out_of_order = any(_interrupts(own[rows], rest[rows]) for rows in series)
     # A history begins with each sensor's last change, however old.
-    if before > 0 and not out_of_order and on_change[sensors].all():
+    if not out_of_order and on_change[sensors].all() and readings.time[own][0] < readings.time[rest][0]:
         return False
     few_sensors = len(sensors) <= len(np.unique(readings.sensor[rest])) / 2
-    return sum(
-        [distance > _YEAR, distance > 5 * _YEAR, out_of_order, few_sensors and distance > _YEAR / 2]
-    ) >= 2 or (out_of_order and few_sensors)
+    return sum([distance > 1.1 * _YEAR, distance > 5 * _YEAR, out_of_order, few_sensors]) >= 2
 
 
 def _interrupts(own: Flags, rest: Flags) -> bool:

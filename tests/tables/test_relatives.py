@@ -608,6 +608,14 @@ def test_a_second_visit_or_an_old_state_is_kept(tmp_path, extra, keys, reports):
     assert (len(log.readings), log.notices) == (len(ROWS) + extra.count(",1"), ())
 
 
+@pytest.mark.parametrize("months", [range(1, 13), [7]])
+def test_a_record_of_many_years_is_kept_whole(tmp_path, months):
+    rows = [f"{year}-{month:02}-01T00:00Z,1,,," for year in range(1990, 2026) for month in months]
+    rows += [f"2025-12-{day:02}T00:00Z,1,1,1,1" for day in range(2, 30)]
+    log = read(write(tmp_path, "\n".join(["time,ash,birch,cedar,elm", *rows])))
+    assert (len(log.readings), log.notices) == (36 * len(months) + 112, ())
+
+
 def test_one_file_settles_the_date_order_of_the_others(tmp_path):
     files = {
         "ash.csv": "time,value\n03/04/2026 10:00,1\n",
