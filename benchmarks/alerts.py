@@ -18,6 +18,7 @@ import shapely
 from benchmarks.large_site import OUTLINE, write_large_site
 from benchmarks.report import show
 from isobit.estimator.alerts.watch import Watch
+from isobit.estimator.physics.transport import Transport
 from isobit.estimator.readings import Readings
 from isobit.estimator.settings.site_file import parse_settings
 from isobit.estimator.site.site import build_site, load_site
@@ -109,13 +110,13 @@ def detection(condition, failures, days):
     false = np.sum([false_alerts(seed, condition, n) for seed, n in enumerate(lengths)], axis=0) * 100 / days
     for name, share, wrong, rate in zip(RULES, caught, others, false, strict=True):
         measured = f"{share:.0%} in time, with {wrong:.2f} other rooms; {rate:.3g} false per 100 site-days"
-        is_held = name == "the same, for 10 min" or (name == "zone above 5 °C" and condition != "noisy")
+        is_held = name == "zone above 5 °C"
         target = "95%; at most 1" if is_held else ""
         yield f"{condition} sensors: {name}", measured, target, not is_held or (share >= 0.95 and rate <= 1)
 
 
-def cost(steps=25):
-    """Processor time, with 100 zones that together cover the large site."""
+def cost(steps=35):
+    """Processor time, with 100 zones that cover the large site, and the truth of `benchmarks.scale`."""
     side = 32 / 11.3
     squares = [square(side * np.array([x, y]), side) for x in range(12) for y in range(12)]
     squares.sort(key=lambda corners: -(shapely.Polygon(corners) & shapely.Polygon(OUTLINE)).area)
@@ -124,8 +125,11 @@ def cost(steps=25):
     with tempfile.TemporaryDirectory() as folder:
         site = load_site(write_large_site(Path(folder), 100_000, 10_000)).changed(zone=zones, alert=rules)
     tracker, watch, rng, seconds = Tracker(site), Watch(), np.random.default_rng(0), []
-    truth = 30 * np.exp(-site.domain.sensor_xy[:, 1] / 8)
+    physics = Transport(site.changed(field={"diffusivity": 0.7}))
+    field = physics.start(0, 0)
     for step in range(steps):
+        truth = site.sensor_weights @ field
+        field = physics.step(field, site.steps.time(step + 1), site.settings.step)
         bits = truth + rng.normal(0, 0.32, len(truth)) >= site.sensors.threshold
         tracker.add(Readings.of(np.arange(len(truth)), site.steps.time(step), bits))
         started = time.process_time()
