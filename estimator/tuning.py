@@ -19,6 +19,129 @@ DETAIL_SD = 0.17
 RELAXATION_STEPS = 20
 """With no physics given, a bump as wide as the correlation range fades over this many steps."""
 
+# `coupled`
+
+SWEEPS = 2
+"""How often step 1 fits each sensor in a step. A third sweep moves no benchmark."""
+
+# `coupled` with no physics. The priors are weak, and were set by judgement before any network was scored.
+# The constants marked † were chosen on the real networks: `python -m benchmarks.networks --left-out`.
+
+STRUCTURES: dict[str, dict[str, tuple[float, float]]] = {
+    "passing": {
+        "level_sd": (0.8, 0.7),
+        "level_time": (40, 1.2),
+        "cycle_sd": (0.25, 1.0),
+        "pattern_sd": (0.36, 0.7),
+        "pattern_time": (6, 0),
+        "correlation_range": (0.7, 0.7),
+        "detail_sd": (0.16, 0.8),
+        "noise_sd": (0.12, 0.7),
+        "skew": (0.5, 1.5),
+    },
+    "lasting": {
+        "level_sd": (0.8, 0.7),
+        "level_time": (40, 1.2),
+        "cycle_sd": (0.25, 1.0),
+        "pattern_sd": (0.36, 0.7),
+        "pattern_time": (12, 1.2),
+        "correlation_range": (0.7, 0.7),
+        "detail_sd": (0.16, 0.8),
+        "noise_sd": (0.12, 0.7),
+        "lasting_sd": (0.18, 1.0),
+        "lasting_time": (500, 1.5),
+        "lasting_range": (0.4, 0.7),
+        "bias_sd": (0.18, 1.0),
+    },
+}
+"""Each scale's prior median, and the sd of its logarithm. Sizes are in spreads, times in steps, and ranges in
+extents of the network. The skew is the span of the thresholds over the width of the warp.
+
+The passing structure forgets its pattern within a few steps†, so a sensor that sits far from its threshold
+cannot mislead it for long. The lasting one remembers, and pins down what each sensor's past has shown.
+"""
+USUAL_SD, USUAL_TIME = 0.5, 3000
+"""In spreads and steps: how far the usual level may lie from the thresholds' middle, and how it drifts."""
+EFFECT_SD = 0.7
+"""In spreads: the prior sd of what one sd of a covariate adds."""
+CYCLE_MEMORY = 15
+"""A cycle's shape changes over this many periods."""
+MATERN_POWER = 2.0
+"""† A pattern's variance falls with the Laplacian's eigenvalue to this power."""
+DETAIL_LENGTH, DETAIL_SHARED = 0.3, 0.9
+"""Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
+LEAST_SKEW = 0.5
+JUMP_HAZARD, JUMP_SDS = 1e-4, 6.0
+"""The chance in a step that the whole field jumps; and the move, in sds, that the smoother takes for one."""
+MOST_ANCHORS = 256
+
+FIRST_LEARNING, LEARNING_INTERVAL = 16, 512
+"""The scales are learned at this many steps, at each doubling, and then at this interval."""
+RECORD_STEPS, RECORD_READINGS = 256, 60_000
+"""The most that is kept to learn from."""
+LEARNING_SENSORS, LEARNING_SNAPSHOTS, PASSING_STEPS = 80, 48, 128
+"""Learning takes this many sensors. The passing structure takes so many single steps, and recent ones."""
+SNAPSHOT_WEIGHT = 3.0
+"""† What single steps count for beside a run of steps. They show the field's sizes whatever its dynamics."""
+LEARNING_ITERATIONS, LEARNING_GAIN = 2, 3.0
+"""The most steps of Fisher scoring each time, and the gain in nats that is worth another."""
+LEAST_LIKELIHOOD = 2e-4
+"""† Added to each reading's, so that a broken sensor cannot choose the scales. Much more shrinks them."""
+
+# `coupled` with physics. Chosen on seeds 0 to 11 of the paper's room; the benchmarks use others.
+
+HYPOTHESES = ((3e-7, 0.5), (2e-6, 0.3), (1e-4, 0.1), (3e-3, 0.05), (1e-1, 0.02))
+"""With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
+SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
+"""The chance in a step that a hypothesis gives way: one with no source, and one with."""
+EVIDENCE_WEIGHT = 1.0
+HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
+PHYSICS_SD = {"diffusivity": 0.5, "decay_time": 0.5, "wind_speed": 0.3, "wind_veer": 0.3}
+"""The prior sd of each error: of a logarithm for the first two, and as a share of the wind for the others."""
+PHYSICS_WANDER = 0.003
+"""The sd by which each of those may change in a step."""
+LONG_RUN_MISFIT = 2.0
+"""In spreads: how far process noise may take the field from the physics."""
+TIME_STEP_ERROR = 0.1
+"""The baseline's error, as a share of one step's change."""
+DETAIL_PERSISTENCE = 2.7
+"""Chosen on molene and intel_lab: the sd holds this multiple of a stated `detail_sd`'s variance."""
+CERTAIN_SDS = 3.0
+"""In a large network, a reading that was expected by this many sds is used only now and then."""
+
+SOURCE_PLACES, SOURCE_CHANCE = 120, 0.03
+"""How many places are tried, and the prior chance of a source, beside those of `HYPOTHESES`."""
+SOURCE_PROCESS_VARIANCE = 2e-6
+SOURCE_STEPS = 30
+"""The unit of rate is that whose plume, after about so many steps, has an RMS of one spread."""
+SOURCE_RATE, LEAST_RATE = (1.0, 1.0), 0.05
+"""In that unit: a new source's mean and sd, and how softly it is held above zero."""
+RATE_WANDER = 0.03
+"""The share by which a rate may change in a step."""
+PLUME_ERROR = 0.08
+"""The share by which a true plume may differ from the one computed, and so its rate."""
+
+# Sensors that disagree. Surprise is in nats. Chosen on molene and intel_lab, with and without stuck sensors.
+
+NEIGHBOUR_MISFIT = 0.5
+"""In spreads: how far the physics may be off, when sensors are judged against their neighbours."""
+DISAGREEMENT = (2.5, 1.6)
+"""The surprise at which a sensor starts to disagree, and the one at which it stops."""
+ORDINARY_SURPRISE, MOST_SURPRISE = 1.6, 3.0
+"""Only the excess over the first is evidence of a fault, and no more than the second from one reading."""
+ANALOGUE_SURPRISE = 0.5
+"""What the surprise of a measured value counts for. Real fields have heavier tails than a normal one."""
+SWING_WEIGHT = 10
+"""A step counts against a sensor that stands still, by this times the share of sensors that move in it."""
+STUCK_ALARM, INVERTED_ALARM, CLEARING_CREDIT = 110.0, 30.0, 1.5
+WILD_SPREADS, WILD_DEVIATIONS, WILD_STEPS = 3.0, 10.0, 3
+"""A value is wild beyond so many spreads, and median deviations, from the others. After so many readings it
+is believed if it moves, and suspect if it does not."""
+EVENT_CHANCE, EVENT_SD, EVENT_REACH = 0.02, 1.5, 0.7
+"""A local event's prior chance, its size in spreads, and its reach as a share of the sensors' spacing."""
+EVENT_STEPS = 50
+"""In a forecast, a local event is expected to last this long."""
+
 # `standard` and `fast`
 
 

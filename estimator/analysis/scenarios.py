@@ -4,14 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.analysis.distribution import distribution
+from isobit.estimator.arrays import Floats, Ints, unnest
 from isobit.estimator.errors import InputError
-from isobit.estimator.filters.coupled.model import BIAS_PERSISTENCE, Belief, ModalModel
+from isobit.estimator.filters.coupled.stage import Stages
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
-
-_WAVES = 24
-"""The detail that the modes cannot hold is drawn as a sum of so many plane waves."""
 
 
 def scenarios(site: Site, snapshot: Snapshot, nodes: Ints, count: int, seed: int) -> Floats:
@@ -34,27 +32,15 @@ def scenarios(site: Site, snapshot: Snapshot, nodes: Ints, count: int, seed: int
         return np.tile(snapshot.mean[nodes], (count, 1))
     if snapshot.outlook is None:
         raise InputError("the joint distribution is kept only for the latest estimate")
-    modes, belief = site.shared(ModalModel).modes, Belief.unpacked(snapshot.outlook)[0]
-    normals = _normals(len(modes) + 2 * _WAVES, (count + 1) // 2, seed)
-    jitter = np.diag(1e-9 * belief.covariance.diagonal() + 1e-13 * belief.covariance.max())
-    amplitudes = np.linalg.cholesky(belief.covariance + jitter) @ normals[: len(modes)]
-    rows = modes.spread[nodes]
-    used = np.unique(rows.indices)
-    deviation = rows[:, used] @ (modes.coefficients[used] @ amplitudes)
-
-    # The waves are as short as the last mode, so a zone's extreme does not depend on how fine the mesh is.
-    angles = np.pi * np.arange(_WAVES) / _WAVES
-    numbers = np.sqrt(max(modes.eigenvalues[-1], 0)) * (1 + np.arange(_WAVES) * 0.618 % 1)
-    phases = (site.mesh.nodes[nodes] - site.mesh.nodes[0]) @ (numbers * [np.cos(angles), np.sin(angles)])
-    detail = belief.unresolved + BIAS_PERSISTENCE * site.scales.detail_sd**2
-    waves = np.hstack([wave(phases.astype(np.float32)) for wave in (np.cos, np.sin)])
-    deviation += waves @ (np.sqrt(detail / _WAVES) * normals[len(modes) :])
-
+    model = site.shared(Stages).model
+    belief = model.load(unnest("belief", snapshot.outlook))
+    deviation = model.draws(belief, nodes, lambda rows: _normals(rows, (count + 1) // 2, seed))
+    # Each node gets its own marginal exactly, local events included.
+    marginals = distribution(snapshot)
     spread = np.sqrt(np.einsum("ij,ij->i", deviation, deviation) / deviation.shape[1])
-    deviation *= (snapshot.sd[nodes] / np.maximum(spread, 1e-300))[:, None]
-    draws = snapshot.mean[nodes, None] + np.hstack([deviation, -deviation])[:, :count]
-    minimum = site.settings.field.minimum
-    return np.asarray(draws if minimum is None else np.maximum(draws, minimum)).T
+    deviation *= (marginals.scatter[nodes] / np.maximum(spread, 1e-300))[:, None]
+    latent = marginals.centre[nodes, None] + np.hstack([deviation, -deviation])[:, :count]
+    return (latent if snapshot.latent is None else marginals.warp.value(latent)).T
 
 
 @lru_cache(maxsize=8)

@@ -5,12 +5,13 @@ estimates only the field's deviation from it, which has no inputs and is zero on
 """
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from isobit.estimator.arrays import Flags, Floats, State
 from isobit.estimator.filters.bits import Bits
+from isobit.estimator.warp import Latent
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -52,7 +53,16 @@ class Estimate:
     contradicted: Flags | None = None
     """(steps, sensors): bits that cannot all be true."""
     suspect: Flags | None = None
-    outlook: Floats | None = None
+    at_sensors: Floats | None = None
+    """The median value at each sensor, where more is known of it than the field tells."""
+
+    disagrees: Flags | None = None
+    """This and the rest are as in `Snapshot`."""
+    outlook: State | None = None
+    latent: Latent | None = None
+    model: dict[str, Any] | None = None
+    source_probability: Floats | None = None
+    source_rate: Floats | None = None
 
 
 class Filter(Protocol):

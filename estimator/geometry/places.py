@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 
-from isobit.estimator.arrays import Floats
+from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.geometry.mesh import Mesh
 
 
@@ -18,6 +18,15 @@ def even_places(mesh: Mesh, count: int, finer: float = 1) -> Floats:
     points = points[mesh.locate(points)[1]]
     # A grid can fall between narrow corridors.
     return points if len(points) > count / 2 else even_places(mesh, count, finer * 1.3)
+
+
+def spread_out(xy: Floats, count: int) -> Ints:
+    """The rows of so many of these points, each as far as can be from those before it."""
+    rows, distance = [0], np.full(len(xy), np.inf)
+    while len(rows) < count:
+        distance = np.minimum(distance, np.hypot(*(xy - xy[rows[-1]]).T))
+        rows.append(int(distance.argmax()))
+    return np.array(rows)
 
 
 def shares_by_node(mesh: Mesh, places: Floats, areas: Floats) -> csr_array:

@@ -37,7 +37,7 @@ class Elements:
         That is discrete upwinding: no off-diagonal entry stays positive. It adds nothing where
         diffusion already outweighs the wind over one cell.
         """
-        east, north = self._derivatives
+        east, north = self.derivatives
         galerkin = csr_array(wind[0] * east + wind[1] * north + diffusivity * self.stiffness)
         between = galerkin - diags_array(galerkin.diagonal())
         excess = csr_array(between.maximum(between.T).maximum(0))
@@ -49,7 +49,8 @@ class Elements:
         return np.asarray(np.bincount(edges.ravel(), np.repeat(lengths / 2, 2), len(self.mesh.nodes)), float)
 
     @cached_property
-    def _derivatives(self) -> tuple[csr_array, csr_array]:
+    def derivatives(self) -> tuple[csr_array, csr_array]:
+        """∫ (∂u/∂x) v and ∫ (∂u/∂y) v"""
         return self._assemble(lambda u, v, _: u.grad[0] * v), self._assemble(lambda u, v, _: u.grad[1] * v)
 
     @cached_property

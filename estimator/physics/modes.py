@@ -13,6 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.physics.elements import Elements
+from isobit.estimator.physics.transport import Transport
+from isobit.estimator.site.site import Site
 
 _EXACT_NODES = 700
 _COARSE_PER_MODE = 5
@@ -46,9 +48,18 @@ class Modes:
         variance = np.einsum("ij,ij->i", self.samples @ covariance, self.samples)
         return np.asarray(self.spread @ np.sqrt(np.maximum(variance, 0)))
 
+    def amplitudes(self, load: Floats) -> Floats:
+        """Φᵀ f"""
+        return np.asarray((self.spread.T @ load) @ self.coefficients)
+
     def reduce(self, matrix: csr_array) -> Floats:
         """Φᵀ S Φ"""
         return np.asarray(self.coefficients.T @ (self.spread.T @ matrix @ self.spread @ self.coefficients))
+
+
+def site_modes(site: Site) -> Modes:
+    transport = site.shared(Transport)
+    return laplacian_modes(transport.elements, transport.mass, transport.is_free, site.scales.modes)
 
 
 def laplacian_modes(elements: Elements, mass: csr_array, is_free: Flags, count: int) -> Modes:

@@ -82,11 +82,14 @@ class Transport:
         stepped[self.free] = factor.solve(right)
         return stepped
 
-    def coast(self, field: Floats, time: float, steps: int) -> Floats:
-        """The field at `time`, from the one `steps` of the site's steps before, however many they are."""
+    def coast(self, field: Floats, time: float, steps: int, legs: int = 1) -> Floats:
+        """The field at `time`, from the one `steps` of the site's steps before, however many they are.
+
+        One of several `legs` of a journey takes only its share of the work.
+        """
         duration = self._site.settings.step
         effort = max(len(field), 1000) * (1 if self.is_steady else 30)
-        strides = min(steps, max(int(_EXACT_WORK / effort), 32))
+        strides = min(steps, max(int(_EXACT_WORK / effort / legs), 32 // legs, 1))
         stride = duration * steps / strides if strides < steps else duration
         for left in reversed(range(strides)):
             field = self.step(field, time - left * stride, stride)

@@ -86,7 +86,7 @@ class FieldSettings(Section):
     spread: Positive | None = None
     correlation_range: Positive | None = None
     detail_sd: Annotated[Number, Field(ge=0)] | None = None
-    unknown_source: bool = False
+    unknown_source: bool | None = None
 
     @model_validator(mode="after")
     def _a_source_must_spread(self) -> Self:
@@ -154,7 +154,7 @@ class Settings(Section):
     def _alerts_can_fire(self) -> Self:
         check_names(self.alert, self.notify)
         for rule in self.alert:
-            if rule.on == "source" and not self.field.unknown_source:
+            if rule.on == "source" and not self.looks_for_source:
                 raise ValueError(
                     f"alert {rule.name!r}: this site does not look for a source; see [field] unknown_source"
                 )
@@ -194,6 +194,13 @@ class Settings(Section):
     def has_physics(self) -> bool:
         """Whether the site states any part of the equation. If not, the field is only assumed smooth."""
         return bool(self.boundary or self.source or self.field._given("diffusivity", "wind", "decay_time"))
+
+    @property
+    def looks_for_source(self) -> bool:
+        """By default, wherever `coupled` has physics through which a source could spread."""
+        if self.field.unknown_source is not None:
+            return self.field.unknown_source
+        return self.has_physics and self.field.diffusivity != 0 and self.estimator.method == "coupled"
 
     def changed(self, **changes: Any) -> "Settings":
         """A copy with some keys replaced. A dict replaces keys inside its section."""

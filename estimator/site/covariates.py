@@ -34,10 +34,16 @@ class Locations:
     """(points, k): `covariates` less the mesh's interpolation. Times the effects, it corrects a mean."""
     covariate_sd: Floats
     """(points, k): 0 where the value is known, and otherwise as `Covariates.sd_at_nodes`."""
+    mesh_sd: Floats
+    """(points, k): `Covariates.sd_at_nodes`, interpolated."""
 
     def __getitem__(self, rows: Ints) -> "Locations":
         return Locations(
-            self.weights[rows], self.covariates[rows], self.offsets[rows], self.covariate_sd[rows]
+            self.weights[rows],
+            self.covariates[rows],
+            self.offsets[rows],
+            self.covariate_sd[rows],
+            self.mesh_sd[rows],
         )
 
 
@@ -74,7 +80,8 @@ class Covariates:
                 column[blank] = surface(xy[blank])
         unknown = np.isnan(values)
         values[unknown] = on_mesh[unknown]
-        return Locations(weights, values, values - on_mesh, unknown * (weights @ self.sd_at_nodes))
+        mesh_sd = weights @ self.sd_at_nodes
+        return Locations(weights, values, values - on_mesh, unknown * mesh_sd, mesh_sd)
 
 
 def read_covariates(settings: Settings, folder: Path, sensors: Points, domain: Domain) -> Covariates:

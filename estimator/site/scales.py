@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from isobit.estimator import tuning
-from isobit.estimator.errors import InputError
+from isobit.estimator.arrays import Floats
 from isobit.estimator.geometry.domain import Domain
 from isobit.estimator.geometry.shapes import extent
-from isobit.estimator.settings.site_file import Settings
+from isobit.estimator.settings.site_file import FieldSettings, Settings
 from isobit.estimator.tables import SensorTable
 
 
@@ -36,7 +36,7 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
     # With no thresholds, the scale stands at -1 to 1 until the readings give one.
     thresholds = sensors.all_thresholds if len(sensors.all_thresholds) else np.array([-1.0, 1.0])
     low, high = float(thresholds.min()), float(thresholds.max())
-    spread = given.spread or _spread(low, high, settings)
+    spread = given.spread or _spread(thresholds, settings)
     correlation_range = given.correlation_range or tuning.CORRELATION_RANGE * _network_extent(domain)
     return Scales(
         initial=_given_or(given.initial, (low + high) / 2),
@@ -52,18 +52,19 @@ def derive_scales(settings: Settings, sensors: SensorTable, domain: Domain) -> S
     )
 
 
-def _spread(low: float, high: float, settings: Settings) -> float:
-    given, doubt = settings.field, settings.field.initial_sd or 0.0
-    spread = (high - low) / tuning.THRESHOLD_SPAN
-    # Thresholds bunched closer than the stated doubt, or than rounding, say nothing of the field's range.
-    if spread <= max(doubt / 10, 1e-9 * abs(high)):
-        spread = doubt or abs(_given_or(given.initial, high) - high) / 2
-    if not spread:
-        key = "initial_sd" if given.initial_sd is None else "spread"
-        raise InputError(
-            "all sensors share one threshold, so the size of the field's swings cannot be derived: "
-            f"set [field] {key} to how far the field typically lies from that threshold"
-        )
+def is_bunched(levels: Floats, given: FieldSettings) -> bool:
+    """Levels closer than the stated doubt, or than rounding, say nothing of the field's range."""
+    spread = float(np.ptp(levels)) / tuning.THRESHOLD_SPAN
+    return spread <= max((given.initial_sd or 0) / 10, 1e-9 * abs(float(levels.max())))
+
+
+def _spread(thresholds: Floats, settings: Settings) -> float:
+    given, high = settings.field, float(thresholds.max())
+    spread = float(np.ptp(thresholds)) / tuning.THRESHOLD_SPAN
+    if is_bunched(thresholds, given):
+        # Nothing tells the size of the field's swings, so the last of these is a mere convention.
+        apart = (abs(level - high) / 2 for level in (given.initial, given.minimum) if level is not None)
+        spread = given.initial_sd or next(filter(None, apart), 0) or abs(high) / 10 or 1.0
     return max(spread, settings.sensors.noise_sd or 0)
 
 

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from isobit.estimator.arrays import Flags, Ints
+from isobit.estimator.arrays import Flags, Floats, Ints
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tables.sensors import NOT_IN_SERVICE
@@ -53,6 +53,10 @@ def faults(site: Site, readings: Readings) -> Ints:
     return found
 
 
+def is_error_code(values: Floats) -> Flags:
+    return np.isin(np.abs(values), _ERROR_CODES)
+
+
 def wild_thresholds(site: Site, readings: Readings) -> Flags:
     """Which readings carry a threshold that no sensor of this site can have had."""
     wild = ~np.isnan(readings.threshold)
@@ -63,7 +67,7 @@ def wild_thresholds(site: Site, readings: Readings) -> Flags:
             np.maximum(levels.min() - own, own - levels.max()),
             max(scales.spread, scales.initial_sd),
         )
-        is_code = (beyond > _CODE_SPREADS * size) & np.isin(np.abs(own), _ERROR_CODES)
+        is_code = (beyond > _CODE_SPREADS * size) & is_error_code(own)
         wild[wild] = (is_code | (beyond > _WILD_SPREADS * size)) & site.sensors.is_bit[readings.sensor[wild]]
     return wild
 

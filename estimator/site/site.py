@@ -129,6 +129,8 @@ class Site:
             return self.as_written.fingerprint
         apart = ("name", "mqtt", "tables", "zone", "alert", "notify", "map")
         labels = {**dict.fromkeys(apart, True), "field": {"quantity", "unit"}}
+        if not self.settings.field.unknown_source:  # false was the first release's default
+            labels["field"] = {"quantity", "unit", "unknown_source"}
         given = self.settings.model_copy(
             update={"domain": self.settings.domain.model_copy(update={"zones": None, "crs": None})}
         )

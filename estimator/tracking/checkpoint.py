@@ -12,12 +12,8 @@ _STACKS = {
     "progress": ("", "started closed first heard"),
     "recent.latest": ("recent.latest.", "value threshold time"),
     "filter.ends": ("filter.", "oldest next_start newest"),
-    "filter.rows": (
-        "filter.bits.",
-        "precision information variance sign threshold distrusted extra_variance",
-    ),
     "filter.watch.record": (
-        "filter.faults.",
+        "filter.released.",
         "blatant stuck inverted_ones inverted_zeros suspect influence sign threshold turned_at credit",
     ),
 }
@@ -54,10 +50,11 @@ def upgraded(state: State) -> State:
     return state
 
 
-def fitted(state: State, fresh: State, sensors: int, filter_grows: bool) -> State:
+def fitted(state: State, fresh: State, sensors: int, apart: tuple[str, ...]) -> State:
     """A saved state, checked against the arrays of a tracker that has so many sensors.
 
-    Sensors that were added since it was saved start as in `fresh`, unless their part sees to that itself.
+    Sensors that were added since it was saved start as in `fresh`. Keys with a prefix in `apart` are left
+    for their own part to check.
 
     Raises:
         ValueError: if an array is missing or has the wrong shape.
@@ -66,7 +63,7 @@ def fitted(state: State, fresh: State, sensors: int, filter_grows: bool) -> Stat
     for key, value in fresh.items():
         if key in _OPTIONAL or (key in state and key.startswith("pending.")):
             continue
-        if added > 0 and filter_grows and key.startswith("filter."):
+        if key.startswith(apart):
             continue
         saved = state.get(key)
         if added < 0 or saved is None or saved.ndim != value.ndim:
@@ -82,7 +79,7 @@ def fitted(state: State, fresh: State, sensors: int, filter_grows: bool) -> Stat
 
 
 def _from_version_1(old: State) -> State:
-    state = {_RENAMED.get(key, key).replace(".pacing.", ".selection."): value for key, value in old.items()}
+    state = {_RENAMED.get(key, key): value for key, value in old.items()}
     try:
         state |= {"version": np.array(2), "fingerprint": np.array(state.pop("identity")[1])}
         for key in _STACKS.keys() & state.keys():
@@ -93,9 +90,9 @@ def _from_version_1(old: State) -> State:
         for key in ("pending.value", "recent.value", "recent.latest.value"):
             state[key] = widened(state[key].astype(np.int8))
         if (packed := state.pop("filter.arrival", None)) is not None:
-            state["filter.arrival.mean"], state["filter.arrival.covariance"] = packed[0, 1:], packed[1:, 1:]
-            state["filter.arrival.unresolved"] = np.array(packed[0, 0])
-            state["filter.noise_level"] = np.array(int(packed[1, 0]))
+            state["filter.released.mean"], state["filter.released.covariance"] = packed[0, 1:], packed[1:, 1:]
+            state |= {f"filter.released.{name}": state[name] for name in ("first", "closed", "heard")}
+        state["finder.released.heard"] = np.array(False)
     except (KeyError, IndexError, ValueError):
         raise ValueError("this state is incomplete") from None
     return state

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from isobit.estimator.arrays import Flags, Floats, Ints, State
+from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from isobit.estimator.readings import narrowed, widened
+from isobit.estimator.warp import Latent, Warp
 
 STATUSES = ("ok", "silent", "suspect")
 """`Snapshot.status` indexes this."""
@@ -42,7 +43,9 @@ class Snapshot:
     source_rate: Floats | None = None
     """That source's rate, if there is one: mean and sd."""
 
-    outlook: Floats | None = None
+    latent: Latent | None = None
+    """The distributions at the nodes. None if they are normal, and no covariate bears on them."""
+    outlook: State | None = None
     """Opaque: what a forecast from this step needs. It is large, so history may leave it out."""
 
     disagrees: Flags | None = None
@@ -62,6 +65,9 @@ class Snapshot:
 
     def to_arrays(self) -> State:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values |= nest("outlook", values.pop("outlook") or {})
+        if latent := values.pop("latent"):
+            values |= nest("latent", latent._asdict())
         values["notices"] = np.array(self.notices, dtype=str)
         values["value"] = narrowed(self.value)
         if self.model is not None:
@@ -72,7 +78,13 @@ class Snapshot:
 
     @classmethod
     def from_arrays(cls, arrays: State) -> "Snapshot":
-        values: dict[str, Any] = {"sd": None, **arrays}
+        values: dict[str, Any] = {"sd": None} | {key: arrays[key] for key in arrays if "." not in key}
+        # The first release's outlook was one array, of a model that is no more.
+        values["outlook"] = unnest("outlook", arrays) or None
+        if latent := unnest("latent", arrays):
+            *numbers, bounded = latent["warp"].tolist()
+            warp = Warp(*numbers)._replace(bounded=bool(bounded))
+            values["latent"] = Latent(latent["mean"], latent["sd"], warp, latent["effects"])
         values.update(step=int(arrays["step"]), time=float(arrays["time"]))
         values.update(notices=tuple(arrays["notices"].tolist()), value=widened(arrays["value"]))
         if "model" in arrays:

@@ -9,7 +9,6 @@ from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from isobit.estimator.filters.coupled.filter import Coupled
 from isobit.estimator.filters.fast import Fast
 from isobit.estimator.filters.filter import Estimate, Filter, Window
-from isobit.estimator.filters.leak.finder import LeakFinder
 from isobit.estimator.filters.standard import Standard
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
@@ -40,8 +39,10 @@ class Tracker:
         self._baseline = Baseline(site, first_guess)
         self._filter = method or METHODS[site.settings.estimator.method](site)
         self._place = np.unique(site.domain.sensor_xy, axis=0, return_inverse=True)[1].ravel()
-        self._untouched = self._filter.state()
-        self._leak = LeakFinder(site) if site.settings.field.unknown_source else None
+        needs_finder = site.settings.looks_for_source and site.settings.estimator.method != "coupled"
+        self._filters = {"filter": self._filter} | ({"finder": Coupled(site)} if needs_finder else {})
+        """Only `coupled` finds sources, so it runs beside a method that cannot."""
+        self._untouched = {name: each.state() for name, each in self._filters.items()}
 
     def add(self, readings: Readings) -> None:
         """In any order. One whose step has already left the window is not used."""
@@ -72,21 +73,20 @@ class Tracker:
         state = upgraded(state)
         if str(state.get("fingerprint")) != self.site.fingerprint:
             raise ValueError("this state was saved for another site")
-        state = fitted(
-            state, self.state(), len(self.site.sensors), hasattr(self._filter, "takes_fewer_sensors")
-        )
+        apart = tuple(f"{name}." for name, each in self._filters.items() if isinstance(each, Coupled))
+        state = fitted(state, self.state(), len(self.site.sensors), apart)
+        # The filters go first, since they may yet refuse it.
+        for name, part in reversed(self._parts().items()):
+            part.restore(unnest(name, state))
         self.closed = int(state["closed"]) if state["started"] else None
         self._first, self._heard = int(state["first"]), bool(state["heard"])
-        for name, part in self._parts().items():
-            part.restore(unnest(name, state))
 
-    def _parts(self) -> dict[str, Pending | Recent | Baseline | Filter | LeakFinder]:
+    def _parts(self) -> dict[str, Pending | Recent | Baseline | Filter]:
         return {
             "pending": self._pending,
             "recent": self._recent,
             "baseline": self._baseline,
-            "filter": self._filter,
-            **({"leak": self._leak} if self._leak else {}),
+            **self._filters,
         }
 
     def _close_next(self, limit: int) -> Snapshot:
@@ -112,13 +112,17 @@ class Tracker:
         evidence, since = self._recent.evidence(step), step
         if len(steps) and (not self._heard or steps[0] < self._first):
             # The prior describes the step of the earliest reading, whenever the site itself was started.
-            self._filter.restore(self._untouched)
+            for name, each in self._filters.items():
+                each.restore(self._untouched[name])
             self._first = since = int(steps[0])
             self._heard = True
         for newest in range(since, step + 1):
             estimate = self._update(window := self._window(evidence, newest, step))
-            if self._leak:
-                self._leak.update(window, estimate.suspect)
+            if finder := self._filters.get("finder"):
+                found = finder.update(window)
+                estimate = replace(
+                    estimate, source_probability=found.source_probability, source_rate=found.source_rate
+                )
         self.closed = step
         return evidence, estimate
 
@@ -160,7 +164,8 @@ class Tracker:
         for _ in range(horizon + 1):
             self._close()
         count = due - horizon - 2 - self.closed
-        self._filter.skip(self.closed - horizon, count)
+        for each in self._filters.values():
+            each.skip(self.closed - horizon, count)
         self.closed += count
         self._baseline.skip(self.closed, count)
         for _ in range(horizon + 1):
@@ -174,9 +179,9 @@ class Tracker:
         names = listed([shown(self.site.sensors.ids[row]) for row in np.flatnonzero(bits.any(axis=0))])
         return f"contradictory bits from {names}: no field fits them within their noise bounds"
 
-    def _steer(self, mean: Floats, latest: Latest, span: Ints) -> Floats:
+    def _steer(self, mean: Floats, known: Floats | None, latest: Latest, span: Ints) -> Floats:
         """The threshold at which each sensor's next bit is an even bet. NaN for one that sends no bits."""
-        level, spans = self._baseline.sensed(mean), self.site.sensors.spans
+        level, spans = self._baseline.sensed(mean) if known is None else known, self.site.sensors.spans
         if latest.xy is not None:
             away = (latest.xy != self.site.domain.sensor_xy).any(axis=1)
             level[away] = self.site.mesh.locate(latest.xy[away], np.inf)[0] @ mean
@@ -212,10 +217,13 @@ class Tracker:
             threshold=latest.threshold,
             last_seen=np.where(latest.time > -np.inf, latest.time, np.nan),
             status=status,
-            next_threshold=self._steer(mean, latest, span),
+            next_threshold=self._steer(mean, estimate.at_sensors, latest, span),
             notices=tuple(notices),
-            source_probability=self._leak.probability() if self._leak else None,
-            source_rate=self._leak.rate() if self._leak else None,
+            source_probability=estimate.source_probability,
+            source_rate=estimate.source_rate,
+            latent=estimate.latent,
+            disagrees=None if estimate.disagrees is None else estimate.disagrees & ~silent,
+            model=estimate.model,
             outlook=estimate.outlook,
             places=None if latest.xy is None else self.site.domain.projection.to_coordinates(latest.xy),
             in_service=in_service,

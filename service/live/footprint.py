@@ -35,7 +35,7 @@ def describe_footprint(site: Site) -> str:
 def _snapshot_bytes(site: Site) -> int:
     if len(site.mesh.nodes) > _TRIAL_NODES:
         without_sd = 8 * len(site.mesh.nodes) * (site.settings.estimator.method != "coupled")
-        with_source = 8 * len(site.mesh.nodes) * site.settings.field.unknown_source
+        with_source = 8 * len(site.mesh.nodes) * site.settings.looks_for_source
         return snapshot_bytes(len(site.mesh.nodes), len(site.sensors)) - without_sd + with_source
     return len(sealed(Publication(next(trial(site)), site.fingerprint).without_outlook().to_bytes()))
 

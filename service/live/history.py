@@ -84,6 +84,8 @@ class Revision:
             old,
             mean=by_node(old.mean),
             sd=by_node(old.sd),
+            latent=old.latent
+            and old.latent._replace(mean=by_node(old.latent.mean), sd=by_node(old.latent.sd)),
             source_probability=chances,
             value=by_sensor(old.value, MISSING),
             threshold=by_sensor(old.threshold, table.threshold),

@@ -10,17 +10,17 @@ from itertools import islice
 import numpy as np
 
 from isobit.estimator import tuning
+from isobit.estimator.analysis.fit.bank import FilterBank
+from isobit.estimator.analysis.fit.discretisation import DiscretisationError
+from isobit.estimator.analysis.modal_model import BIAS_PERSISTENCE, ModalModel
 from isobit.estimator.arrays import Floats, State
-from isobit.estimator.filters.coupled.bank import FilterBank
-from isobit.estimator.filters.coupled.discretisation import DiscretisationError
-from isobit.estimator.filters.coupled.model import BIAS_PERSISTENCE, ModalModel
-from isobit.estimator.filters.coupled.noise_selection import MOST_BIT_COST
 from isobit.estimator.filters.filter import Estimate, Window
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.tracker import Tracker
 
 MOST_STEPS = 1500
+MOST_BIT_COST = 6.0
 
 
 def held_out_costs(site: Site, readings: Readings) -> Floats:

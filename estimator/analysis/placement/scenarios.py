@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from isobit.estimator.filters.coupled.settling import settling_steps
 from scipy.interpolate import make_interp_spline
 from scipy.sparse import csr_array
 
 from isobit.estimator import tuning
+from isobit.estimator.analysis.modal_model import Belief, ModalModel
 from isobit.estimator.arrays import Floats
-from isobit.estimator.filters.coupled.model import Belief, ModalModel
-from isobit.estimator.filters.coupled.settling import settling_steps
 from isobit.estimator.physics.transport import Wind
 from isobit.estimator.site.site import Site
 from isobit.estimator.tuning import PLACEMENT_STAGES as STAGES

@@ -1,135 +1,158 @@
-"""One update of `coupled`: slide, choose the noise level, bring the two steps to agree, judge the sensors."""
+"""`coupled` over a moving horizon: each step is filtered once, and again from where a late reading falls."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from isobit.estimator.arrays import Flags, Floats, Ints, State, named, nest, unnest
-from isobit.estimator.filters.bits import Bits
-from isobit.estimator.filters.coupled.discretisation import DiscretisationError
-from isobit.estimator.filters.coupled.faults import FaultDetector
-from isobit.estimator.filters.coupled.iteration import ITERATIONS
-from isobit.estimator.filters.coupled.model import Belief, ModalModel
-from isobit.estimator.filters.coupled.noise_selection import NoiseSelection
-from isobit.estimator.filters.coupled.step1 import cavity, impossible
-from isobit.estimator.filters.coupled.step2 import FieldUpdate
+from isobit.estimator.arrays import Flags, Floats, State, nest, unnest
+from isobit.estimator.filters.coupled.observations import Observations, nothing, observed, stacked, unstacked
+from isobit.estimator.filters.coupled.released import from_release
+from isobit.estimator.filters.coupled.stage import Stage, Stages
 from isobit.estimator.filters.filter import Estimate, Window
-from isobit.estimator.filters.newton import PseudoMeasurements
 from isobit.estimator.site.site import Site
 
-_BELIEF = ("mean", "covariance", "unresolved")
+_KEPT_STAGES = 16
+"""A longer window filters its older steps again when it needs them."""
+_IMPOSSIBLE_SDS = 3
 
 
-class _WindowBits(NamedTuple):
-    """What is kept of each bit in the window: (steps, sensors)."""
-
-    precision: Floats
-    information: Floats
-    variance: Floats
-    sign: Floats
-    threshold: Floats
-    distrusted: Floats
-    extra_variance: Floats
+class Row(NamedTuple):
+    readings: Observations
+    inputs: State
 
 
 class Coupled:
     def __init__(self, site: Site) -> None:
-        self._model = site.shared(ModalModel)
-        self._iteration = ITERATIONS[site.settings.estimator.local_fit]
-        self._detail, self._discretisation = site.scales.detail_sd**2, DiscretisationError(site)
-        self._field = FieldUpdate(self._model, site.horizon + 1)
-        self._selection = NoiseSelection(self._model)
-        self._watch, self._watching = (
-            FaultDetector(site.domain.sensor_xy),
-            site.settings.estimator.detect_faults,
-        )
-        self._table_thresholds = site.sensors.threshold
-        self._arrival, self._noise_level = self._model.prior, self._model.usual_level
-        self._oldest = self._arrival.mean
-        self._bits = _WindowBits(*np.zeros((len(_WindowBits._fields), site.horizon + 1, len(site.sensors))))
+        self._site, self._stages = site, site.shared(Stages)
+        self._model = self._stages.model
+        self._arrival = self._stages.first
+        """All that was known before the window: its arrival cost."""
+        self._rows: list[Row] = []
+        self._known: dict[int, Stage] = {}
+        """By step."""
+        self._last: Window | None = None
+
+    @property
+    def newest(self) -> tuple[Stage, State]:
+        """The last step's stage and inputs."""
+        return self._stage(len(self._rows) - 1), self._rows[-1].inputs
 
     def update(self, window: Window) -> Estimate:
-        if window.slid:
-            self._slide(window.start)
-        weight, information, variance, sign, threshold, distrusted, extra_variance = self._bits
-        extra_variance[window.newest] = self._detail + self._discretisation.variance(window)
-        fresh = (window.bits.sign != sign) | ((window.bits.threshold != threshold) & (sign != 0))
-        sign[:], threshold[:] = window.bits.sign, window.bits.threshold
-        distrusted[:, self._watch.suspect] = 1
-        void = fresh | (distrusted > 0)
-        weight[void] = information[void] = 0
-        heard = Bits(sign, threshold - window.baseline, window.bits.noise)
-        trusted, news = heard.without(distrusted > 0), _latest(fresh)
-
-        step = window.start + window.newest
-        if window.slid or window.newest:
-            self._selection.bank.predict(step)
-        self._selection.update(
-            _row(trusted, fresh, news), extra_variance[news], threshold[news] == self._table_thresholds
-        )
-        self._noise_level = self._selection.noise_level
-
-        unresolved = self._model.unresolved(self._arrival.unresolved, self._noise_level, window.newest)
-        detail, pseudo = unresolved + extra_variance, PseudoMeasurements(weight, information)
-        smoother = self._field.smoother(self._arrival, self._noise_level, window.start, window.newest)
-        mean = self._iteration.reach(smoother, trusted, detail, pseudo, variance, fresh)
-        belief, self._oldest = Belief(*smoother.newest(), unresolved), smoother.oldest()
-
-        if self._watching:
-            expected, doubt = cavity(
-                mean[news], variance[news], PseudoMeasurements(weight[news], information[news])
-            )
-            pull = mean[news] - expected
-            self._watch.update(
-                step, _row(heard, fresh, news), threshold[news], expected, doubt + detail[news], pull
-            )
-        return Estimate(
-            deviation=self._model.modes.field(belief.mean),
-            sd=self._model.sd(belief, self._noise_level),
-            contradicted=impossible(trusted, mean, variance + detail) if trusted.bounded else None,
-            suspect=self._watch.suspect,
-            outlook=belief.packed(self._noise_level),
-        )
+        changed = self._changed_rows(window)
+        if window.slid and self._rows:
+            self._arrival, self._rows = self._stage(0), self._rows[1:]
+        inputs = self._model.inputs(window)
+        while len(self._rows) < window.newest:  # a state of the first release has no rows
+            self._rows.append(Row(nothing(window.start + len(self._rows)), inputs))
+        for row in changed:
+            readings, before = observed(window, row), self._rows[row].readings
+            if not _same(readings, before):
+                self._rows[row] = Row(readings, self._rows[row].inputs)
+                self._known = {step: stage for step, stage in self._known.items() if step < readings.step}
+        self._rows.append(Row(observed(window, window.newest), inputs))
+        self._last, stage = window, self._stage(window.newest)
+        oldest = window.start + max(window.newest - _KEPT_STAGES, 0)
+        self._known = {step: each for step, each in self._known.items() if step >= oldest}
+        return self._estimate(stage, window)
 
     def oldest(self) -> Floats:
-        return self._model.modes.field(self._oldest)
+        assert self._last is not None
+        belief = self.newest[0].belief
+        for row in reversed(range(len(self._rows) - 1)):
+            belief = self._model.smoothed(self._stage(row).belief, belief, self._rows[row + 1].inputs)
+        if self._site.settings.has_physics:
+            return self._model.field(belief, 0 * self._last.field).mean
+        latent = self._model.field(belief, self._last.field)
+        return latent.warp.moments(latent.mean, latent.sd)[0] - self._last.field
 
     def skip(self, start: int, steps: int) -> None:
-        for part in self._bits:
-            part[:] = 0
-        self._arrival = self._model.predict(self._arrival, self._noise_level, start + 1, steps)
-        self._selection.bank.skip(start + len(self._bits.sign), steps)
+        assert self._last is not None
+        # The forecast runs from the window's end. Its rows hold nothing, so they can move on with it.
+        belief = self._model.forecast(self.newest[0].belief, start + steps - 1, self._last.field)[0]
+        self._arrival, self._known, self._last = self.newest[0]._replace(belief=belief), {}, None
+        self._rows = [Row(nothing(row.readings.step + steps), row.inputs) for row in self._rows]
 
     def state(self) -> State:
-        arrival = self._arrival
-        return (
-            named(("noise_level", "oldest"), (self._noise_level, self._oldest))
-            | nest("arrival", named(_BELIEF, (arrival.mean, arrival.covariance, arrival.unresolved)))
-            | nest("bits", named(self._bits._fields, self._bits))
-            | nest("selection", self._selection.state())
-            | nest("faults", self._watch.state())
-        )
+        state = nest("arrival", self._stages.save(self._arrival))
+        state |= nest("readings", stacked([row.readings for row in self._rows]))
+        for name in self._rows[0].inputs if self._rows else ():
+            own = [row.inputs[name] for row in self._rows]
+            # Rows from before a sensor was added are shorter.
+            state[f"inputs.{name}"] = np.array([np.resize(each, own[-1].shape) for each in own])
+        return state
 
     def restore(self, state: State) -> None:
-        mean, covariance, unresolved = (state[f"arrival.{name}"].copy() for name in _BELIEF)
-        self._arrival = Belief(mean, covariance, float(unresolved))
-        self._noise_level, self._oldest = int(state["noise_level"]), state["oldest"]
-        self._bits = _WindowBits(*(state[f"bits.{name}"].copy() for name in _WindowBits._fields))
-        self._selection.restore(unnest("selection", state))
-        self._watch.restore(unnest("faults", state))
+        try:
+            if "released.heard" in state:
+                arrival, rows = from_release(self._site, self._stages, unnest("released", state)), []
+            else:
+                arrival, inputs = self._stages.load(unnest("arrival", state)), unnest("inputs", state)
+                rows = [
+                    Row(readings, {name: values[row] for name, values in inputs.items()})
+                    for row, readings in enumerate(unstacked(unnest("readings", state)))
+                ]
+            self._model.field(arrival.belief, np.zeros(len(self._site.mesh.nodes)))
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError):
+            raise ValueError("this state does not fit the site") from None
+        self._arrival, self._rows, self._known, self._last = arrival, rows, {}, None
 
-    def _slide(self, start: int) -> None:
-        """The arrival cost is the Kalman prediction from the steps gone by, so each bit counts once."""
-        absorbed = self._field.absorb(self._arrival, self._bits.precision[0], self._bits.information[0])
-        self._arrival = self._model.predict(absorbed, self._noise_level, start)
-        for part in self._bits:
-            part[:-1], part[-1] = part[1:], 0
+    def _changed_rows(self, window: Window) -> list[int]:
+        """The earlier rows that may differ from the last window's."""
+        last, rows = self._last, slice(window.newest)
+        if last is None:
+            return list(range(window.newest))
+        before = slice(window.slid, window.newest + window.slid)
+        changed = (window.low[rows] != last.low[before]) | (window.high[rows] != last.high[before])
+        if window.displaced or last.displaced:
+            changed |= (window.places[rows] != last.places[before]).any(axis=2)
+        return np.flatnonzero(changed.any(axis=1)).tolist()
+
+    def _stage(self, row: int) -> Stage:
+        first, since = self._rows[0].readings.step, row
+        while since >= 0 and first + since not in self._known:
+            since -= 1
+        stage = self._known[first + since] if since >= 0 else self._arrival
+        for later in range(since + 1, row + 1):
+            stage = self._stages.next(stage, *self._rows[later])
+            if later + _KEPT_STAGES >= len(self._rows) - 1:
+                self._known[first + later] = stage
+        return stage
+
+    def _estimate(self, stage: Stage, window: Window) -> Estimate:
+        latent = self._stages.field(stage.belief, stage.events, window.field)
+        mean, sd = latent.warp.moments(latent.mean, latent.sd)
+        outlook = nest("belief", self._model.save(stage.belief, whole=False))
+        return Estimate(
+            deviation=mean - window.field,
+            sd=sd,
+            contradicted=self._impossible(window, mean, sd) if window.bits.bounded else None,
+            suspect=stage.watch.suspect > 0,
+            disagrees=stage.watch.disagrees > 0,
+            at_sensors=latent.warp.value(self._model.at_sensors(stage.belief, latent)),
+            outlook=outlook | {"events": stage.events, "baseline": window.field},
+            latent=latent.unless_normal(),
+            **self._model.findings(stage.belief)._asdict(),
+        )
+
+    def _impossible(self, window: Window, mean: Floats, sd: Floats) -> Flags:
+        """Bits of a bounded family that the field, having heard them, still rules out."""
+        bits, weights = window.bits[window.newest], self._site.sensor_weights
+        impossible = np.zeros(window.low.shape, bool)
+        beyond = (
+            bits.violation(weights @ mean) * bits.noise.sd
+            > _IMPOSSIBLE_SDS * (weights @ sd) + 1e-3 * bits.noise.sd
+        )
+        impossible[window.newest] = beyond & (
+            window.places[window.newest] == self._site.domain.sensor_xy
+        ).all(axis=1)
+        return impossible
 
 
-def _latest(fresh: Flags) -> tuple[Ints, Ints]:
-    """Where each sensor's last new bit is. A late one stands in for the present, failing a newer."""
-    return len(fresh) - 1 - fresh[::-1].argmax(axis=0), np.arange(fresh.shape[1])
-
-
-def _row(bits: Bits, fresh: Flags, latest: tuple[Ints, Ints]) -> Bits:
-    return Bits(bits.sign[latest] * fresh[latest], bits.threshold[latest], bits.noise)
+def _same(one: Observations, other: Observations) -> bool:
+    return all(
+        map(
+            np.array_equal,
+            (one.sensor, one.low, one.high, one.places),
+            (other.sensor, other.low, other.high, other.places),
+        )
+    )

@@ -116,8 +116,10 @@ async def model(live: Live, past: Past) -> Json:
 @router.get("/source", response_model=models.Source)
 async def unknown_source(live: Live, past: Past) -> Json:
     """Whether there is an unknown source, where, and how strong."""
-    if not live.site.settings.field.unknown_source:
-        raise NotFound("this site does not look for a source: set unknown_source = true under [field]")
+    if not live.site.settings.looks_for_source:
+        raise NotFound(
+            "this site does not look for a source: see diffusivity and unknown_source under [field]"
+        )
     snapshot = (await past.on_present_mesh()).snapshot
     if (summary := wire.source(live.site, snapshot)) is None:
         raise NotFound(f"no source was looked for at {iso(snapshot.time)}")

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isobit.estimator.analysis.modal_model import Belief, ModalModel
 from isobit.estimator.arrays import Floats, Ints, State
 from isobit.estimator.filters import core
 from isobit.estimator.filters.bits import Bits
-from isobit.estimator.filters.coupled.model import Belief, ModalModel
-from isobit.estimator.filters.coupled.step1 import cavity, from_derivatives
 from isobit.estimator.filters.gaussian.algebra import as_array
+from isobit.estimator.filters.newton import PseudoMeasurements
 
 _MOST_SENSORS = 128
 _SAVED = ("means", "covariances", "unresolved")
@@ -26,6 +26,17 @@ class Predictions(NamedTuple):
     mean: Floats
     """Of the value, from all but this bit, like `variance`."""
     variance: Floats
+
+
+def cavity(mean: Floats, variance: Floats, own: PseudoMeasurements) -> tuple[Floats, Floats]:
+    """The field's mean and variance at each bit, with that bit's own contribution taken out."""
+    rest = np.maximum(1 - own.precision * variance, 1e-9)
+    return (mean - variance * own.information) / rest, variance / rest
+
+
+def from_derivatives(mean: Floats, variance: Floats, slope: Floats, curvature: Floats) -> PseudoMeasurements:
+    remaining = np.maximum(1 - variance * curvature, 1e-4)
+    return PseudoMeasurements(curvature / remaining, (curvature * mean - slope) / remaining)
 
 
 class FilterBank:

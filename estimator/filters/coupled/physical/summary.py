@@ -1,0 +1,41 @@
+"""What has been learned of a site's physics and sources, in the user's units."""
+
+import numpy as np
+
+from isobit.estimator import tuning
+from isobit.estimator.filters.coupled.model import Z_90, Findings, interval
+from isobit.estimator.filters.coupled.physical.dynamics import Dynamics
+from isobit.estimator.filters.coupled.physical.hypotheses import CLEAN, Hypotheses, Mixture
+from isobit.estimator.site.site import Site
+
+
+def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mixture) -> Findings:
+    # Under the first hypothesis the errors are zero, whatever its state holds.
+    weights, errors = mixture.weights[1:], mixture.means[1:, dynamics.errors]
+    mean = weights @ errors
+    within = mixture.shares[1:] @ mixture.covariances[1:].diagonal(axis1=1, axis2=2)[:, dynamics.errors]
+    sd = np.sqrt(np.maximum(weights @ errors**2 - mean**2 + within, 0))
+    physics = {}
+    for name, error in zip(dynamics.parameters, (mean + Z_90 * sd * [[0], [-1], [1]]).T, strict=True):
+        if name == "diffusivity":
+            physics[name] = interval(*site.scales.diffusivity * np.exp(error), unit="m²/s")
+        elif name == "decay_time":
+            physics[name] = interval(
+                *(site.settings.field.decay_time or 0) / np.exp(error[[0, 2, 1]]), unit="s"
+            )
+        elif name == "wind_speed":
+            physics[name] = interval(*1 + error, unit="× the site's")
+        else:
+            physics[name] = interval(*np.degrees(np.arctan(error)), unit="° anticlockwise")
+    noise = float(np.sqrt(mixture.shares @ hypotheses.variances))
+    model = {
+        "scales": {"process_noise_sd": {"value": noise, "unit": site.settings.field.unit}},
+        "physics": physics,
+        "chance_site_is_exact": float(mixture.weights[0]),
+        "scale_known": True,
+    }
+    if not hypotheses.sources:
+        return Findings(model)
+    rates, covariance = mixture.with_source
+    rate = np.array([rates[-1], np.sqrt(covariance[-1, -1] + (tuning.PLUME_ERROR * rates[-1]) ** 2)])
+    return Findings(model, hypotheses.sources.by_node @ mixture.weights[CLEAN:], rate)

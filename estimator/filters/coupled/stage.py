@@ -1,0 +1,77 @@
+"""One step of the filter, as a pure function from all that was known to all that is known now."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isobit.estimator import tuning
+from isobit.estimator.arrays import Floats, State, nest, unnest
+from isobit.estimator.filters.coupled.faults import Watch, judged
+from isobit.estimator.filters.coupled.local_events import NO_EVENTS, SENSOR, STEP, LocalEvents, witnessed
+from isobit.estimator.filters.coupled.model import Model
+from isobit.estimator.filters.coupled.observations import Observations
+from isobit.estimator.filters.coupled.outliers import PEERS, wild_values
+from isobit.estimator.filters.coupled.physical.model import PhysicalModel
+from isobit.estimator.filters.coupled.statistical.model import StatisticalModel
+from isobit.estimator.site.screening import is_error_code
+from isobit.estimator.site.site import Site
+from isobit.estimator.warp import Latent
+
+
+class Stage(NamedTuple):
+    belief: Any
+    watch: Watch
+    events: Floats
+    used: Observations | None = None
+    """The step's readings that the field took in."""
+
+
+class Stages:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.model: Model[Any] = PhysicalModel(site) if site.settings.has_physics else StatisticalModel(site)
+        self.first = Stage(self.model.prior(), Watch.of(len(site.sensors)), NO_EVENTS)
+        self._local = LocalEvents(site)
+
+    def next(self, stage: Stage, readings: Observations, inputs: State) -> Stage:
+        model, (_, watch, events, _) = self.model, stage
+        belief = model.predict(stage.belief, readings.step, inputs)
+        if len(events):
+            is_old = events[:, STEP] < readings.step - self._site.horizon
+            events = events[~is_old & ~np.isin(events[:, SENSOR], readings.sensor)]
+        if len(readings.sensor):
+            trusted, analogue = watch.suspect[readings.sensor] == 0, readings.is_analogue
+            wild = analogue
+            if analogue.any():
+                wild = wild_values(
+                    readings, model.expect(belief, readings.trusting(trusted & ~analogue), inputs)
+                )
+            expected = model.expect(belief, readings.trusting(trusted & ~wild), inputs)
+            watch = judged(watch, readings, expected, wild, self._site.settings.estimator.detect_faults)
+            trusted = watch.suspect[readings.sensor] == 0
+            witness = trusted & (watch.disagrees[readings.sensor] > 0) & ~analogue
+            if wild.any():
+                # A wild value that lasts, and moves as a real one does, is believed.
+                lasting = watch.wild_steps[readings.sensor] >= tuning.WILD_STEPS
+                real = wild & trusted & lasting & (readings.low != stage.watch.reading[readings.sensor])
+                real &= ~is_error_code(readings.low)
+                is_alone = np.count_nonzero(analogue) < PEERS
+                witness |= real & (not is_alone)
+                trusted &= ~wild | (real & is_alone)
+            if witness.any() and np.isfinite(expected.spread):
+                events = np.vstack([events, witnessed(readings, expected, witness)])
+            readings = readings.only(trusted)
+        return Stage(model.update(belief, readings, inputs), watch, events, readings)
+
+    def field(self, belief: Any, events: Floats, baseline: Floats, ahead: int = 0) -> Latent:
+        """In a forecast so many steps `ahead`, local events may have ended."""
+        lasting = float(np.exp(-ahead / tuning.EVENT_STEPS))
+        return self._local.overlaid(self.model.field(belief, baseline), events, lasting)
+
+    def save(self, stage: Stage) -> State:
+        belief = nest("belief", self.model.save(stage.belief, whole=True))
+        return belief | nest("watch", stage.watch._asdict()) | {"events": stage.events}
+
+    def load(self, state: State) -> Stage:
+        watch = Watch.of(len(self._site.sensors), unnest("watch", state))
+        return Stage(self.model.load(unnest("belief", state)), watch, state["events"])

@@ -1,0 +1,93 @@
+"""Both structures for one set of learned scales, and the map that their beliefs give together."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.filters.core import moment_match
+from isobit.estimator.filters.coupled.model import Gaussian
+from isobit.estimator.filters.coupled.observations import Observations
+from isobit.estimator.filters.coupled.statistical.learning import Estimate, Learned, skew, unlearned, values
+from isobit.estimator.filters.coupled.statistical.priors import Priors, Span
+from isobit.estimator.filters.coupled.statistical.space import Kernel, Places, Space
+from isobit.estimator.filters.coupled.statistical.structure import COMMON, Structure, kriging
+
+
+class Fitted:
+    def __init__(self, space: Space, priors: Priors, learned: Learned, span: Span, anchors: Places) -> None:
+        self._space, self.learned, self.span, self.anchors = space, learned, span, anchors
+        self.warp = priors.warp(span, skew(learned))
+        kernel = Kernel(space, anchors, anchors)
+        self.structures = [
+            Structure(priors.scales(name, values(own), span, self.warp), kernel, priors.period)
+            for name, own in learned.items()
+        ]
+
+    @cached_property
+    def motions(self) -> list[tuple[Floats, Floats]]:
+        """Over one step."""
+        return [structure.motion(1) for structure in self.structures]
+
+    @cached_property
+    def at_sensors(self) -> list[tuple[Floats, Floats]]:
+        """For each structure, `Structure.outputs` at the table's places."""
+        kernel = Kernel(self._space, self._space.sensors, self.anchors)
+        return [structure.outputs(kernel) for structure in self.structures]
+
+    def outputs(self, readings: Observations) -> tuple[list[tuple[Floats, Floats]], Ints]:
+        """The same for some readings, with the row that belongs to each."""
+        if (readings.places == self._space.sensors.xy[readings.sensor]).all():
+            return self.at_sensors, readings.sensor
+        kernel = Kernel(self._space, self._space.at(readings.places, readings.sensor), self.anchors)
+        return [structure.outputs(kernel) for structure in self.structures], np.arange(len(readings.sensor))
+
+    def averaged(self, beliefs: Sequence[Gaussian], cycles: Floats) -> Gaussian:
+        """The structures' average belief in: the common value, the effects, and the anchors' patterns."""
+        common, count = np.array([1, *cycles, 1]), len(self.anchors.xy)
+        size = 1 + self.anchors.covariates.shape[1] + count
+        means, covariances = np.empty((len(beliefs), size)), np.empty((len(beliefs), size, size))
+
+        def summed(rows: Floats, into: Floats) -> Floats:
+            into[0], into[1:] = common @ rows[:COMMON], rows[COMMON : COMMON + size - 1]
+            if len(rows) >= COMMON + size:
+                into[-count:] += rows[-count:]
+            return into
+
+        for index, (mean, covariance) in enumerate(beliefs):
+            summed(mean, means[index])
+            summed(summed(covariance, np.empty((size, len(mean)))).T, covariances[index])
+        return moment_match(np.full(len(beliefs), 1 / len(beliefs)), means, covariances)
+
+    @cached_property
+    def map(self) -> tuple[NDArray[np.float32], Floats]:
+        """The weights that take `averaged` to the map's places, and the variance that they leave."""
+        places = self._space.map
+        kernel, share = Kernel(self._space, places, self.anchors), 1 / len(self.structures)
+        between = sum(share * sum(structure.between) for structure in self.structures)
+        across = sum(share * sum(structure.patterns(kernel)) for structure in self.structures)
+        weights, residual = kriging(np.asarray(between), np.asarray(across))
+        return np.column_stack([np.ones(len(weights)), places.covariates, weights]).astype(
+            np.float32
+        ), residual
+
+    @cached_property
+    def state(self) -> State:
+        own = {"span": np.array(self.span), "anchors": self.anchors.xy, "covariates": self.anchors.covariates}
+        return own | {
+            f"{structure}.{name}": np.array(estimate)
+            for structure, scales in self.learned.items()
+            for name, estimate in scales.items()
+        }
+
+    @classmethod
+    def restored(cls, space: Space, priors: Priors, state: State) -> "Fitted":
+        learned = {
+            structure: {name: Estimate(*state[f"{structure}.{name}"].tolist()) for name in scales}
+            for structure, scales in unlearned().items()
+        }
+        low, high, is_known = state["span"].tolist()
+        anchors = Places(state["anchors"], space.modes_at(state["anchors"]), state["covariates"])
+        return cls(space, priors, learned, Span(low, high, bool(is_known)), anchors)

@@ -1,0 +1,182 @@
+"""One structure of the field as a linear state-space model, for given scales.
+
+value = level + cycles + usual level + covariates' effects + moving pattern (+ lasting pattern) + noise
+
+The state holds the patterns at the anchors, which are the sensors' places unless those are very many.
+Each part relaxes to zero at its own rate: x⁺ = a x + noise, with a = exp(−rate × steps).
+"""
+
+import math
+
+import numpy as np
+
+from isobit.estimator import tuning
+from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.compiled import compiled
+from isobit.estimator.filters.core import predict
+from isobit.estimator.filters.coupled.statistical.space import Kernel
+from isobit.estimator.filters.coupled.step2 import update_field
+
+Scales = dict[str, float]
+"""By the names in `tuning.STRUCTURES`. Sizes are on the latent scale, ranges in metres and times in steps."""
+COMMON = 6
+"""The states that all places share: the level, two harmonics of the cycle, and the usual level."""
+_CYCLES = slice(1, 5)
+
+
+class Structure:
+    def __init__(self, scales: Scales, kernel: Kernel, period: float) -> None:
+        """`kernel` is from some places, of which the anchors come first, to the anchors."""
+        self.scales, self.period = scales, period
+        count, covariates = kernel.anchors.covariates.shape
+        self.shared = shared = COMMON + covariates
+        patterns = self.patterns(kernel)
+        self.between = [pattern[:count] for pattern in patterns]
+        states = shared + count * len(patterns)
+        cycle = scales["cycle_sd"]
+        sds = [scales["level_sd"], cycle, cycle, cycle / 2, cycle / 2, scales["usual_sd"]]
+        self.stationary, self.rates = np.zeros((states, states)), np.empty(states)
+        np.fill_diagonal(self.stationary[:shared, :shared], np.square(sds + [tuning.EFFECT_SD] * covariates))
+        self.rates[:shared] = 1 / tuning.USUAL_TIME
+        self.rates[0], self.rates[_CYCLES] = 1 / scales["level_time"], 1 / (tuning.CYCLE_MEMORY * period)
+        for index, (between, time) in enumerate(
+            zip(self.between, ("pattern_time", "lasting_time"), strict=False)
+        ):
+            own = slice(shared + index * count, shared + (index + 1) * count)
+            self.stationary[own, own], self.rates[own] = between, 1 / scales[time]
+
+    def patterns(self, kernel: Kernel) -> list[Floats]:
+        """The covariance of the moving pattern, then of the lasting one if there is one."""
+        scales = self.scales
+        moving = kernel.covariance(scales["correlation_range"], scales["pattern_sd"], scales["detail_sd"])
+        if "lasting_sd" not in scales:
+            return [moving]
+        return [moving, kernel.covariance(scales["lasting_range"], scales["lasting_sd"], scales["bias_sd"])]
+
+    def outputs(self, kernel: Kernel, anchors: int = 0) -> tuple[Floats, Floats]:
+        """The output matrix for the kernel's places, and the variance there that the anchors do not explain.
+
+        The first so many places are the anchors themselves. The cycles' columns are left for `run` to fill.
+        """
+        count, size = len(kernel.places.xy), len(kernel.anchors.xy)
+        outputs, residual = np.zeros((count, len(self.rates))), np.zeros(count)
+        outputs[:, 0], outputs[:, COMMON - 1] = 1, 1
+        outputs[:, COMMON : self.shared] = kernel.places.covariates
+        across = self.patterns(kernel) if count > anchors else []
+        for index, between in enumerate(self.between):
+            weights = outputs[:, self.shared + index * size :][:, :size]
+            np.fill_diagonal(weights[:anchors], 1)
+            if across:
+                weights[anchors:], left = kriging(between, across[index][anchors:])
+                residual[anchors:] += left
+        return outputs, residual
+
+    def first(self, initial_sd: float | None) -> Floats:
+        """The covariance at the first step. `initial_sd` is the site's, on the latent scale."""
+        if initial_sd is None:
+            return self.stationary
+        usual = self.stationary[COMMON - 1, COMMON - 1]
+        total = variance(self.scales) + usual
+        first = self.stationary * min(max(initial_sd**2 / total, 1e-6), 1)
+        first[0, 0] += max(initial_sd**2 - total, 0)
+        return first
+
+    def motion(self, steps: float) -> tuple[Floats, Floats]:
+        """The transition's diagonal and the process noise, over so many steps."""
+        return _motion(self.stationary, self.rates, float(steps))
+
+    def cycles(self, steps: Ints) -> Floats:
+        """(steps, 4): the outputs of the cycles' states."""
+        angle = 2 * np.pi * (steps / self.period % 1)
+        return np.cos(np.multiply.outer(angle, (1, 1, 2, 2)) - (0, np.pi / 2, 0, np.pi / 2))
+
+
+def variance(scales: Scales) -> float:
+    """Of the field at one place about its usual level, without the noise."""
+    parts = ("level_sd", "pattern_sd", "detail_sd", "lasting_sd", "bias_sd")
+    return sum(scales.get(name, 0) ** 2 for name in parts) + 1.25 * scales["cycle_sd"] ** 2
+
+
+def kriging(between: Floats, across: Floats) -> tuple[Floats, Floats]:
+    """Weights from the anchors to other places, and the variance that they leave."""
+    own = between[0, 0]
+    weights = across @ np.linalg.inv(between + (1e-7 * own + 1e-30) * np.eye(len(between)))
+    weights[np.abs(weights) < 1e-5] = 0
+    return weights, np.maximum(own - np.vecdot(weights, across), 0)
+
+
+@compiled
+def run(
+    mean: Floats,
+    covariance: Floats,
+    stationary: Floats,
+    rates: Floats,
+    outputs: Floats,
+    gaps: Floats,
+    cycles: Floats,
+    ends: Ints,
+    place: Ints,
+    readings: Floats,
+    sweeps: int,
+    by_mode: bool,
+    hazard: float,
+) -> tuple[Floats, Floats, Floats]:
+    """Filter some steps. Returns the last mean and covariance, and each reading's one-step likelihood.
+
+    Each step has its `gaps` since the one before, its `cycles`, and where its readings end. Each reading has
+    its `place`: a row of `outputs`. `hazard` is the chance in a step that the field jumps, as when a cold
+    store loses power: the step is then taken afresh, with all that was known of the field in doubt.
+    """
+    likelihood, start, gap = np.empty(len(readings)), 0, 0.0
+    transition, noise = rates, stationary
+    for step in range(len(gaps)):
+        if gaps[step] > 0:
+            if gaps[step] != gap:
+                gap = gaps[step]
+                transition, noise = _motion(stationary, rates, gap)
+            mean, covariance = predict(mean, covariance, transition, noise)
+        count = ends[step] - start
+        seen, own = np.empty((count, len(mean))), readings[start : ends[step]]
+        for i in range(count):
+            for j in range(len(mean)):
+                seen[i, j] = outputs[place[start + i], j]
+            for j in range(4):
+                seen[i, 1 + j] = cycles[step, j]
+        after, spread, chances = update_field(mean, covariance, seen, own, sweeps, by_mode)
+        if _least(chances) < hazard:
+            _, doubt = predict(mean, covariance, _motion(stationary, rates, 0.0)[0], stationary)
+            jumped = update_field(mean, doubt, seen, own, sweeps, by_mode)
+            if _log_sum(jumped[2]) + math.log(hazard) > _log_sum(chances):
+                after, spread, chances = jumped
+        mean, covariance = after, spread
+        for i in range(count):
+            likelihood[start + i] = chances[i]
+        start = ends[step]
+    return mean, covariance, likelihood
+
+
+@compiled
+def _motion(stationary: Floats, rates: Floats, steps: float) -> tuple[Floats, Floats]:
+    transition, noise = np.empty(len(rates)), np.empty(stationary.shape)
+    for i in range(len(rates)):
+        transition[i] = math.exp(-steps * rates[i])
+    for i in range(len(rates)):
+        for j in range(len(rates)):
+            noise[i, j] = stationary[i, j] * (1 - transition[i] * transition[j])
+    return transition, noise
+
+
+@compiled
+def _log_sum(chances: Floats) -> float:
+    total = 0.0
+    for chance in chances:
+        total += math.log(chance)
+    return total
+
+
+@compiled
+def _least(chances: Floats) -> float:
+    least = 1.0
+    for chance in chances:
+        least = min(least, chance)
+    return least
