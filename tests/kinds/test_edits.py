@@ -93,4 +93,4 @@ def test_a_replay_of_the_exported_table_gives_what_the_live_edits_gave(site_of, 
         live += tracker.advance(step)
     again = site_of(exported(site), **sections)
     for published, replayed in zip(live, replay(again, Readings.join(log)), strict=True):
-        assert replayed.mean == pytest.approx(published.mean, abs=1e-6 if method == "standard" else 2e-2)
+        assert replayed.mean == pytest.approx(published.mean, abs=1e-3 if method == "fast" else 1e-6)

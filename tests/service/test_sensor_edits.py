@@ -84,7 +84,7 @@ def test_edits_keep_the_history_and_replay_from_the_exports(room, tmp_path):
         assert api.get("/field.png", params={"time": at(step)}).status_code == 200
     for snapshot in replayed(api, room.file, tmp_path / "replay"):
         field = get(api, "/field", time=snapshot.time)
-        np.testing.assert_allclose([field["mean"], field["sd"]], [snapshot.mean, snapshot.sd], atol=2e-2)
+        np.testing.assert_allclose([field["mean"], field["sd"]], [snapshot.mean, snapshot.sd], atol=1e-6)
 
 
 def test_a_bad_edit_says_why_and_changes_nothing(local_room):
