@@ -139,3 +139,11 @@ def test_the_papers_methods_take_hysteresis_as_a_moved_threshold(site_of, method
     plain = site_of("id,x,y,threshold\na,1,1,3", estimator=estimator)
     for one, other in zip(replay(declared, series(0, values)), replay(plain, by_hand), strict=True):
         assert one.mean == pytest.approx(other.mean)
+
+
+@pytest.mark.parametrize("field", [{}, {"diffusivity": 0.001}])
+def test_one_moving_sensor_maps_the_places_that_it_visits(site_of, field):
+    site = site_of("id,x,y\nbus,2,1", {"kind": "analogue"}, field={"initial": 3, "initial_sd": 2} | field)
+    x = np.tile([0.5, 2, 3.5, 2], 10)
+    *_, last = replay(site, Readings.of([0] * 40, range(40), 1 + x, position=np.column_stack([x, 0 * x + 1])))
+    assert site.domain.weights([[0.5, 1], [3.5, 1]]) @ last.mean == pytest.approx([1.5, 4.5], abs=0.6)
