@@ -1,7 +1,6 @@
 """Faults on the data clock. The same readings then go to a service that nothing disturbs."""
 
 import json
-import os
 import random
 import shutil
 import signal
@@ -17,9 +16,9 @@ import psutil
 from websockets.exceptions import WebSocketException
 
 from benchmarks.faults.audit import SENSORS, Result, bit, lost_readings, undelivered, write_watched_site
-from benchmarks.faults.forked import Forked
 from tests.alerts.receiver import Receiver
 from tests.commands import run
+from tests.forked import Forked
 from tests.nats_cluster import nats_nodes
 from tests.service.helpers import at, get, reading
 from tests.serving import TIMEOUT, eventually
@@ -125,7 +124,7 @@ class Run:
             self.service.api.get("/field", params={"ahead": 10_000}, timeout=0.01)
 
     def sighup(self):
-        os.kill(self.service.process.pid, signal.SIGHUP)
+        self.service.process.send_signal(signal.SIGHUP)
 
     def sigterm(self):
         assert self.service.stop() == 0

@@ -11,8 +11,8 @@ from datetime import datetime
 import numpy as np
 
 from benchmarks.faults.audit import SENSORS, Result, bit, lost_readings, undelivered, write_watched_site
-from benchmarks.faults.forked import Forked
 from tests.alerts.receiver import Receiver
+from tests.forked import Forked
 from tests.mosquitto import mosquitto
 from tests.service.helpers import get, offline
 from tests.serving import eventually

@@ -3,10 +3,11 @@
 import time
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
+from functools import partial
 
 import pytest
 
+from tests.forked import serving
 from tests.service.helpers import (
     advance,
     assert_published,
@@ -14,30 +15,29 @@ from tests.service.helpers import (
     bits,
     exported,
     get,
+    metric,
     offline,
     post,
     reading,
     run_steps,
 )
-from tests.serving import eventually, serving, write_site
+from tests.serving import eventually, write_site
 
 YEAR = 365 * 86_400
-JUMPY = (str(Path(__file__).with_name("jumpy_isobit.py")),)
+HASTY = """
+from isobit.cli import main
+from isobit.service.ingest import host_clock
+from isobit.service.live import runner
+host_clock.PROBATION, runner.PERIOD = {}, 0.2
+main()"""
 
 
 @contextmanager
-def jumpy_host(folder, *flags, probation, offset=0):
+def jumpy_host(folder, *flags, probation):
     """A service on the wall clock, and a function that sets how far ahead the host's clock is."""
-
-    def set_offset(seconds):
-        (folder / "next").write_text(str(seconds))
-        (folder / "next").replace(folder / "offset")
-
-    set_offset(offset)
-    env = {"CLOCK_FILE": str(folder / "offset"), "PROBATION": str(probation)}
-    flags = flags or ("--data", folder / "store")
-    with serving(write_site(folder, step=0.2), "--retain", "1h", *flags, env=env, program=JUMPY) as service:
-        yield service, set_offset
+    flags, program = flags or ("--data", folder / "store"), ("-c", HASTY.format(probation))
+    with serving(write_site(folder, step=0.2), "--retain", "1h", *flags, program=program) as service:
+        yield service, partial(setattr, service.offset, "value")
 
 
 def latest(api):
@@ -175,3 +175,20 @@ def test_a_first_reading_from_1970_needs_no_help(local_room, first):
     run_steps(api, range(1, 4))
     assert_published(api, offline(local_room.file, bits(*range(4))))
     assert get(api, "/series", x=1, y=1)["time"][0] == "2023-11-14T22:13:20Z"
+
+
+def test_a_worker_whose_clock_is_ahead_cannot_take_the_cluster_with_it(tmp_path, nats):
+    with (
+        jumpy_host(tmp_path, "--nats", nats.url, probation=0) as (first, _),
+        jumpy_host(tmp_path, "--nats", nats.url, probation=0) as (second, _),
+    ):
+
+        def owns(worker):
+            return metric(worker, "isobit_site_owned", site="room")
+
+        eventually(lambda: owns(first) + owns(second) == 1)
+        follower, owner = sorted([first, second], key=owns)
+        follower.offset.value = YEAR
+        eventually(lambda: follower.api.post("/readings", json=reading(0, time=None)).status_code == 503)
+        eventually(lambda: is_used(owner.api, "s1"))
+        assert latest(owner.api) < time.time()

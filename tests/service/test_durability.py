@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks import crashes
 from tests.commands import run
+from tests.forked import serving
 from tests.service.helpers import (
     FAULTY,
     advance,
@@ -28,7 +29,7 @@ from tests.service.helpers import (
     reading,
     run_steps,
 )
-from tests.serving import eventually, serving, write_site
+from tests.serving import eventually, write_site
 
 
 def stored(tmp_path, *flags, **options):

@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 from isobit.estimator.errors import InputError, TooLarge
 from isobit.service.web import json_items
+from tests.forked import serving
 from tests.service.helpers import advance, bits, exported, get, post, reading, run_steps
-from tests.serving import TIMEOUT, eventually, serving, write_site
+from tests.serving import TIMEOUT, eventually, write_site
 
 IMPATIENT = """
 import threading, time

@@ -14,8 +14,9 @@ from isobit.service.ingest.entry import Entry
 from isobit.service.store.base import NEVER
 from isobit.service.store.sqlite import open_sqlite
 from tests.commands import run
+from tests.forked import serving
 from tests.service.helpers import assert_published, at, bits, exchange, offline, post, reading, run_steps
-from tests.serving import serving, write_site
+from tests.serving import write_site
 
 WILD = [(65535, 1), (-9999, 0), (9e299, 1), (-1e12, 0), (999, 1)]
 """Each with the bit that would drag the field there."""

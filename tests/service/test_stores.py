@@ -99,6 +99,35 @@ def test_history_gives_the_last_snapshot_at_or_before_each_time(opened):
     asyncio.run(check())
 
 
+def test_a_rewind_is_listed_and_seeking_passes_over_what_it_took_back(opened):
+    async def check():
+        async with opened() as store:
+            site = await store.site("room")
+            positions = await append_all(site, [10, 20, 900, 910, 20, 30, 40, 800, 30, 35])
+            assert await site.rewinds() == [(positions[4], 20), (positions[8], 30)]
+            assert await site.closed() == 35
+            found = [await site.seek(time) for time in (10, 20, 21, 30, 31, 850, inf)]
+            assert found == [0, *(positions[n] for n in (0, 4, 4, 8, 9, 9))]
+
+    asyncio.run(check())
+
+
+def test_history_is_thinned_or_cut_only_within_the_span_given(opened):
+    async def check():
+        async with opened() as store:
+            site = await store.site("room")
+            await site.claim()
+            await site.publish([(time, b"%d" % time) for time in range(0, 200, 10)], {})
+            await site.discard(10, 70, keep_every=50)
+            await site.discard(70, 120, keep_every=50)
+            await site.discard(150, inf)
+            await site.publish([(155, b"155")], {})
+            kept = dict.fromkeys(map(int, await site.snapshots(range(0, 200, 5))))
+            assert list(kept) == [0, 10, 50, 100, 130, 140, 150, 155]
+
+    asyncio.run(check())
+
+
 def test_pruning_drops_only_what_is_old(opened):
     large = os.urandom(LARGE)
 

@@ -8,8 +8,9 @@ import pytest
 
 from isobit.estimator.errors import InputError
 from isobit.service.tokens import Tokens
+from tests.forked import serving
 from tests.service.helpers import at, bits, exchange, exported, reading
-from tests.serving import eventually, serving, write_site
+from tests.serving import eventually, write_site
 
 SITE = '[[token]]\nsite = "room"\ntoken_from = "ROOM_KEY"\n'
 DEVICE = '[[token]]\nsite = "room"\nsensors = ["s1", "s2"]\ntoken = "device-secret"\n'

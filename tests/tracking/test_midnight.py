@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from isobit.estimator.times import Steps
+from tests.forked import serving
 from tests.service.helpers import get, post
-from tests.serving import serving, write_site
+from tests.serving import write_site
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "America/Santiago", "Asia/Kathmandu", "Pacific/Kiritimati"])

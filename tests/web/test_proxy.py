@@ -10,8 +10,9 @@ import pytest
 from playwright.sync_api import expect
 
 from isobit.estimator.times import iso
+from tests.forked import serving
 from tests.service.helpers import advance, at, exported, reading, run_steps
-from tests.serving import TIMEOUT, eventually, free_port, serving, write_site
+from tests.serving import TIMEOUT, eventually, free_port, write_site
 
 NGINX = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
 DOCS = Path(__file__).parents[2] / "docs" / "proxy.md"
