@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isobit.estimator.arrays import Floats, Ints
+from isobit.estimator.filters.filter import Filter
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.snapshot import Snapshot
@@ -13,7 +14,11 @@ from isobit.estimator.wording import counted
 
 
 def replay(
-    site: Site, readings: Readings, arrived: Floats | None = None, last: int | None = None
+    site: Site,
+    readings: Readings,
+    arrived: Floats | None = None,
+    last: int | None = None,
+    method: Filter | None = None,
 ) -> Iterator[Snapshot]:
     """Every step up to `last`, or to the log's end.
 
@@ -23,7 +28,7 @@ def replay(
     order = np.flatnonzero((steps >= known - site.horizon) & (last is None or known <= last))
     order = order[known[order].argsort(kind="stable")]
     closings, firsts = np.unique(known[order], return_index=True)
-    tracker = Tracker(site)
+    tracker = Tracker(site, method=method)
     for step, rows in zip(closings.tolist(), np.split(order, firsts[1:]), strict=False):
         if tracker.closed is not None and steps[rows].min() < step:
             yield from tracker.advance(step - 1)

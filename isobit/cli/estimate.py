@@ -39,6 +39,9 @@ def estimate(
             metavar="LEVEL", help="Add probability: the chance of exceeding this. In GeoJSON, its contours."
         ),
     ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Hindsight: estimate each step from the whole log.")
+    ] = False,
     every_step: Annotated[
         bool,
         typer.Option("--every-step", help="Write every step to a .nc, on a grid, by the CF conventions."),
@@ -53,7 +56,7 @@ def estimate(
         Path | None, typer.Option(metavar="FILE", help="Also write the site's alerts to this CSV.")
     ] = None,
 ) -> None:
-    """Estimate the field from a log, as the service would have."""
+    """Estimate the field from a log, as the service would have, or in hindsight."""
     from isobit.estimator.exports import FORMATS, Export
     from isobit.estimator.exports.tables import point_rows
     from isobit.estimator.exports.variables import Extras
@@ -69,18 +72,20 @@ def estimate(
         raise InputError(f"--interval is a share between 0 and 1, such as 0.9, not {interval:g}")
     if above is not None and not math.isfinite(above):
         raise InputError("--above must be a finite number")
+    if smooth and alerts:
+        raise InputError("--alerts are those of the live estimate: leave --smooth out")
     extras, name = Extras(interval, above), Path("field.csv") if str(out) == "-" else out
     export = None if at else Export(name, extras, resolution, every_step, sensors)
     site, log = open_log(site_file, readings)
     if extras.names and site.settings.estimator.method != "coupled":
         raise InputError('--interval and --above need an sd, which only method = "coupled" gives')
-    snapshots = _run(site, log, time)
+    snapshots = _run(site, log, time, smooth)
     inputs = readings, at and file_of(at), *site_inputs(site_file, site)
     if alerts and not site.settings.alert:
         raise InputError(f"--alerts: {site_file} has no [[alert]] section")
     if alerts and alerts.resolve() == out.resolve():
         raise InputError("--alerts and --out name the same file")
-    if site.settings.alert:
+    if site.settings.alert and not smooth:
         snapshots = _watched(site, snapshots, alerts, inputs)
     with result_file(out, *inputs) as file, blas_threads():
         if export:
@@ -116,7 +121,7 @@ def _watched(
             tell([f"{len(alerts):,} alerts fired in all: --alerts FILE lists them"])
 
 
-def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
+def _run(site: "Site", log: "Log", until: str | None, smooth: bool) -> Iterator["Snapshot"]:
     """The snapshots, with their notices and progress shown on the way."""
     import numpy as np
 
@@ -124,6 +129,7 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
     from isobit.estimator.analysis.learned import UNKNOWN_SCALE, scale_known
     from isobit.estimator.tables import parse_time
     from isobit.estimator.times import iso
+    from isobit.estimator.tracking.hindsight import hindsight
     from isobit.estimator.tracking.replay import replay, unused
     from isobit.estimator.tracking.snapshot import STATUSES
     from isobit.estimator.wording import listed, shown
@@ -132,12 +138,16 @@ def _run(site: "Site", log: "Log", until: str | None) -> Iterator["Snapshot"]:
         last = None if until is None else site.steps.latest(parse_time(until, site.settings.timezone))
     except ValueError as error:
         raise InputError(f"--time: {error}") from None
-    tell(unused(site, log.readings, log.arrived))
+    tell(() if smooth else unused(site, log.readings, log.arrived))
     steps = np.unique(site.steps.containing(log.readings.time))
     told: set[str] = set()
     suspect, snapshot = np.zeros(len(site.sensors), bool), None
     with progress_bar("Estimating") as progress:
-        for snapshot in replay(site, log.readings, log.arrived, last):
+        if smooth:
+            snapshots = hindsight(site, log.readings, last, progress)
+        else:
+            snapshots = replay(site, log.readings, log.arrived, last)
+        for snapshot in snapshots:
             if len(told) < _MOST_NOTICES:
                 tell(f"{iso(snapshot.time)}: {notice}" for notice in snapshot.notices if notice not in told)
                 told.update(snapshot.notices)

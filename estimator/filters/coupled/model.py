@@ -70,6 +70,12 @@ class Model(Protocol[Belief]):
 
     def load(self, state: State) -> Belief: ...
 
+    def in_hindsight(self, last: Belief) -> Belief:
+        """The prior, with what the whole log has taught."""
+
+    def refiltered(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
+        """`predict` and `update` in a second pass. The readings may be of any later step."""
+
     def smoothed(self, belief: Belief, later: Belief, inputs: State) -> Belief:
         """A filtered belief, in the light of the next step's smoothed one, which had these inputs."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
@@ -166,13 +167,32 @@ class PhysicalModel:
         mean[modes], first[modes, modes] = amplitudes, covariance
         return self._belief(self._hypotheses.started(mean, first, 0.0), step)
 
+    def in_hindsight(self, last: Belief) -> Belief:
+        return self.prior()
+
+    def refiltered(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
+        if belief.step is not None and readings.step > belief.step + 1:
+            gap = readings.step - 1 - belief.step
+            belief = Belief(
+                self._moved(belief.merged, inputs["forcing"], readings.step - 1, gap)[0], None, belief.step
+            )
+        return self.update(self.predict(belief, readings.step, inputs), readings, inputs)
+
     def smoothed(self, belief: Belief, later: Belief, inputs: State) -> Belief:
-        assert later.step is not None
+        """The later belief may hold a source or a change that this one did not expect.
+
+        So the prediction is widened to cover it, or each step back would undo diffusion and magnify it.
+        """
+        assert belief.step is not None and later.step is not None
         merged, ahead = belief.merged, later.merged
-        noisier = merged._replace(variance=np.maximum(merged.variance, ahead.variance))
-        moved, jacobian = self._moved(noisier, inputs["forcing"], later.step)
-        mean, covariance = smooth(merged[:2], moved[:2], ahead[:2], jacobian)
-        return Belief(merged._replace(mean=mean, covariance=covariance), None, belief.step)
+        moved, jacobian = self._moved(merged, inputs["forcing"], later.step, later.step - belief.step)
+        predicted = moved.covariance + np.diag(1e-9 * moved.covariance.diagonal() + 1e-30)
+        ratios, directions = eigh(ahead.covariance, predicted, check_finite=False)
+        factor = predicted @ directions * np.sqrt(np.maximum(ratios, 1))
+        mean, covariance = smooth(merged[:2], (moved.mean, factor @ factor.T), ahead[:2], jacobian)
+        return Belief(
+            merged._replace(mean=mean, covariance=(covariance + covariance.T) / 2), None, belief.step
+        )
 
     def _belief(self, mixture: Mixture, step: int | None) -> Belief:
         rates = mixture.weights * np.abs(mixture.means[:, -1])
