@@ -90,7 +90,7 @@ LEAST_LIKELIHOOD = 2e-4
 
 # `coupled` with physics. Chosen on seeds 0 to 11 of the paper's room; the benchmarks use others.
 
-HYPOTHESES = ((3e-7, 0.5), (2e-6, 0.3), (1e-4, 0.1), (3e-3, 0.05), (1e-1, 0.02))
+HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (1e-1, 0.002))
 """With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
@@ -109,12 +109,12 @@ DETAIL_PERSISTENCE = 2.7
 CERTAIN_SDS = 3.0
 """In a large network, a reading that was expected by this many sds is used only now and then."""
 
-SOURCE_PLACES, SOURCE_CHANCE = 120, 0.03
+SOURCE_PLACES, SOURCE_CHANCE = 120, 0.06
 """How many places are tried, and the prior chance of a source, beside those of `HYPOTHESES`."""
 SOURCE_PROCESS_VARIANCE = 2e-6
 SOURCE_STEPS = 30
 """The unit of rate is that whose plume, after about so many steps, has an RMS of one spread."""
-SOURCE_RATE, LEAST_RATE = (1.0, 1.0), 0.05
+SOURCE_RATE, LEAST_RATE = (0.4, 0.5), 0.05
 """In that unit: a new source's mean and sd, and how softly it is held above zero."""
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
