@@ -1,7 +1,7 @@
-"""Accuracy against baselines and targets: `python -m benchmarks.accuracy FOLDER [PART...]`.
+"""Accuracy when something goes wrong: `python -m benchmarks.accuracy [FOLDER] [PART...]`.
 
-FOLDER is one case, or a folder of cases. A case holds site.toml, readings.csv, checkpoints.csv and
-truth.csv; a real one also stations.csv and analogue.csv.gz.
+Most parts are simulated. The others take the cases under FOLDER, each with site.toml, readings.csv,
+checkpoints.csv and truth.csv; a real one also has analogue.csv.gz.
 """
 
 import argparse
@@ -12,58 +12,38 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import baselines, cases, leak, placement
+from benchmarks import baselines, cases, leak, lone_trip, placement
 from benchmarks.report import show
+from benchmarks.stations import SANE
+from isobit.estimator.analysis.distribution import distribution
 from isobit.estimator.analysis.fit.search import fit
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.threads import blas_threads
 from isobit.estimator.tracking.snapshot import STATUSES
 
-SHARES = {"nominal": 0.3, "slow": 0.3, "leak": 0.8}
+SHARES = {"nominal": 0.1, "slow": 0.06, "leak": 0.45}
 """Of the no-sensor error."""
 SEEDS = range(100, 120)
 
 
-def against_kriging(name, case):
-    (error, held), probit = case.score(case.run()), case.rmse(baselines.probit_kriging(case))
-    others = f"probit kriging {probit:.2f}, vote {case.rmse(baselines.vote(case)):.2f}"
-    measured = f"RMSE {error:.2f} ({others}); {held:.0%} in the 90% interval"
-    return name, measured, "below probit kriging; 80 to 97%", error < probit and 0.8 <= held <= 0.97
-
-
 def given(folder):
-    case = cases.given(folder)
-    if cases.is_real(folder):
-        yield against_kriging(folder.name, case)
-        return
-    (error, held), alone = case.score(case.run()), case.rmse(baselines.no_sensors(case))
-    share = SHARES.get(folder.name.split("_")[-1], 1)
-    measured = (
-        f"RMSE {error:.2f}: {error / alone:.2f} of no sensors ({alone:.2f}); {held:.0%} in the interval"
+    case, real = cases.given(folder), cases.is_real(folder)
+    name, peer = (
+        ("probit kriging", baselines.probit_kriging) if real else ("no sensors", baselines.no_sensors)
     )
-    yield folder.name, measured, share, error <= share * alone
+    (error, held), other = case.score(case.run()), peer(case)
+    measured = f"RMSE {error:.2f}: {error / other:.2f} of {name} ({other:.2f}); {held:.0%} in the interval"
+    yield folder.name, measured, "below 1; 80%", error < other and held >= 0.8
 
 
-def splits(folder):
-    for seed in (11, 12, 13):
-        yield against_kriging(f"{folder.name}, split {seed}", cases.split(folder, seed))
-
-
-def seeds():
-    for scenario, share in SHARES.items():
-        runs = [cases.simulated(scenario, seed) for seed in SEEDS]
-        errors, held = np.transpose([case.score(case.run()) for case in runs])
-        ratios = errors / runs[0].rmse(baselines.no_sensors(runs[0]))
-        measured = f"median {np.median(ratios):.2f} of no sensors, worst {ratios.max():.2f}"
-        measured += f"; {held.mean():.0%} in the interval"
-        yield f"L-shape, {scenario}, {len(runs)} fresh seeds", measured, share, np.median(ratios) <= share
-
-
-def steering(folder):
-    case = cases.given(folder)
-    error, analogue = case.score(case.steered())[0], case.rmse(baselines.analogue_kriging(case))
-    measured = f"RMSE {error:.2f}: {error / analogue:.2f}× analogue kriging ({analogue:.2f})"
-    yield f"{folder.name}, steered", measured, "1.35×", error <= 1.35 * analogue
+def room(scenario):
+    runs = [cases.unwarned(scenario, seed) for seed in SEEDS]
+    errors, held = np.transpose([case.score(case.run()) for case in runs])
+    ratios = errors / [baselines.no_sensors(case) for case in runs]
+    measured = f"median {np.median(ratios):.3f} of no sensors, worst {ratios.max():.2f}"
+    measured += f"; median {np.median(held):.0%} in the interval, lowest {held.min():.0%}"
+    met = np.median(ratios) <= SHARES[scenario] and np.median(held) >= 0.8
+    yield f"L-shape, {scenario}, {len(runs)} seeds", measured, f"{SHARES[scenario]}; 80%", met
 
 
 def watched(case):
@@ -90,7 +70,7 @@ def stuck_sensors(case, clean, draws=10):
     for seed in range(draws):
         stuck = np.random.default_rng([seed, 1]).permutation(count) < round(count / 10)
         value = np.where(stuck[case.readings.sensor], rare[case.readings.sensor], case.readings.value)
-        error, suspect = watched(replace(case, readings=replace(case.readings, value=value.astype(np.int8))))
+        error, suspect = watched(replace(case, readings=replace(case.readings, value=value)))
         missed += (stuck & ~suspect.any(axis=0)).sum()
         false.append((~stuck & suspect.any(axis=0)).sum())
         errors.append(error / clean - 1)
@@ -106,10 +86,10 @@ def dying_motes(case):
     """A hot mote contradicts the field while its threshold is 2 °C above the sane motes' median."""
     suspect = watched(case)[1]
     values = case.analogue[len(case.analogue) - len(suspect) :]
-    sane = np.ma.median(np.ma.masked_where(~(values < cases.SANE), values), axis=1).filled(np.nan)
-    wrong = (values > cases.SANE) & (case.site.sensors.threshold > sane[:, None] + 2)
+    sane = np.ma.median(np.ma.masked_where(~(values < SANE), values), axis=1).filled(np.nan)
+    wrong = (values > SANE) & (case.site.sensors.threshold > sane[:, None] + 2)
     lasting = wrong.sum(axis=0) >= 18
-    found, healthy = (wrong & suspect).any(axis=0)[lasting], ~(values > cases.SANE).any(axis=0)
+    found, healthy = (wrong & suspect).any(axis=0)[lasting], ~(values > SANE).any(axis=0)
     measured = (
         f"{found.sum()} of {lasting.sum()} that do so for 3 h are flagged, "
         f"over {suspect[wrong].mean():.0%} of those steps; "
@@ -120,13 +100,13 @@ def dying_motes(case):
 
 def forecasts(ahead=10):
     errors, held, inside = [], [], []
-    for case in (cases.simulated("nominal", seed) for seed in SEEDS[:10]):
-        weights = case.site.domain.snap(case.points)[0]
+    for case in (cases.unwarned("nominal", seed) for seed in SEEDS[:10]):
         for now in list(case.run())[15:-ahead:5]:
-            then, truth = forecast(case.site, now, ahead), case.truth[now.step + ahead]
-            errors.append(weights @ then.mean - truth)
-            held.append(weights @ now.mean - truth)
-            inside.append(np.abs(errors[-1]) <= 1.645 * (weights @ then.sd))
+            then = distribution(forecast(case.site, now, ahead), case.locations)
+            truth, (low, high) = case.truth[now.step + ahead], then.interval(0.9)
+            errors.append(then.mean - truth)
+            held.append(distribution(now, case.locations).mean - truth)
+            inside.append((low <= truth) & (truth <= high))
     error, holding = np.sqrt(np.mean(np.square([errors, held]), axis=(1, 2)))
     measured = f"RMSE {error:.2f} (holding {holding:.2f}); {np.mean(inside):.0%} in the interval"
     yield (
@@ -162,28 +142,29 @@ def run_job(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("parts", nargs="*", help="default: all")
-    given_args = parser.parse_args()
-    folders = [path.parent for path in sorted(given_args.folder.rglob("truth.csv"))]
-    if not folders:
-        parser.error(f"no case with a truth.csv under {given_args.folder}")
+    parser.add_argument("words", nargs="*", metavar="FOLDER or PART", help="default: all parts")
+    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
+    asked = parser.parse_args()
+    names, folders = asked.words, []
+    if names and Path(names[0]).is_dir():
+        folder, *names = names
+        if not (folders := [path.parent for path in sorted(Path(folder).resolve().rglob("truth.csv"))]):
+            parser.error(f"no case with a truth.csv under {folder}")
     real = [folder for folder in folders if cases.is_real(folder)]
     parts = {
         "cases": [(given, folder) for folder in folders],
-        "seeds": [(seeds,)],
-        "splits": [(splits, folder) for folder in real],
-        "steering": [(steering, folder) for folder in real],
+        "room": [(room, scenario) for scenario in SHARES],
+        "trip": [(lone_trip.rows,)],
         "faults": [(faults, folder) for folder in real],
         "leak": [(leak.rows,)],
         "forecast": [(forecasts,)],
         "placement": [(placement.rows,)],
         "fit": [(fitted_diffusivity,), *((fitted, folder) for folder in real)],
     }
-    if not set(given_args.parts) <= set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
-    jobs = [job for name in given_args.parts or parts for job in parts[name]]
-    with ProcessPoolExecutor() as pool:
+    if not set(names) <= set(parts):
+        parser.error(f"give a folder first, if any; the parts are {', '.join(parts)}")
+    jobs = [job for name in names or parts for job in parts[name]]
+    with ProcessPoolExecutor(asked.jobs) as pool:
         sys.exit(not show(row for rows in pool.map(run_job, jobs) for row in rows))
 
 

@@ -1,6 +1,11 @@
-"""What one would do without isobit. Each gives (steps, points), and shares no code with the filters."""
+"""What one would do without isobit. None shares code with the filters. Kriging's errors are kept on disk."""
 
+import hashlib
+import os
+from collections.abc import Callable
+from functools import wraps
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -8,68 +13,101 @@ from scipy.special import log_ndtr
 
 from benchmarks.cases import Case
 from isobit.estimator.arrays import Floats
-from isobit.estimator.tracking.tracker import Tracker
+from isobit.estimator.physics.transport import Transport
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "isobit-benchmarks"
 
 
-def no_sensors(case: Case) -> Floats:
-    tracker, weights = (
-        Tracker(case.site.changed(estimator={"horizon": 0})),
-        case.site.domain.snap(case.points)[0],
-    )
-    steps = range(case.first, case.first + len(case.truth))
-    return np.array([weights @ snapshot.mean for step in steps for snapshot in tracker.advance(step)])
+def _kept(error: Callable[[Case], float]) -> Callable[[Case], float]:
+    """Under a digest of the data and of this file, so that a change to either computes it again."""
+
+    @wraps(error)
+    def cached(case: Case) -> float:
+        digest = hashlib.sha256(Path(__file__).read_bytes())
+        for array in (*_places(case), case.site.sensors.threshold, case.bits(), case.sane, case.truth):
+            digest.update(array.tobytes())
+        path = CACHE / f"{error.__name__}-{digest.hexdigest()[:24]}"
+        if not path.exists():
+            CACHE.mkdir(parents=True, exist_ok=True)
+            (draft := path.with_suffix(f".{os.getpid()}")).write_text(str(error(case)))
+            draft.replace(path)
+        return float(path.read_text())
+
+    return cached
 
 
-def vote(case: Case) -> Floats:
-    """The share of ones, mapped onto the thresholds' span."""
-    thresholds, bits = case.site.sensors.threshold, case.bits()
-    share = np.nansum(bits, axis=1) / np.maximum(np.isfinite(bits).sum(axis=1), 1)
-    return np.tile(thresholds.min() + np.ptp(thresholds) * share[:, None], len(case.points))
+def no_sensors(case: Case) -> float:
+    """The RMSE of the site's own equation, run from its first guess."""
+    site, transport = case.site, Transport(case.site)
+    fields = [transport.start(site.scales.initial, site.steps.time(case.first))]
+    for step in range(case.first + 1, case.first + len(case.truth)):
+        fields.append(transport.step(fields[-1], site.steps.time(step), site.settings.step))
+    return case.rmse(np.array(fields) @ case.locations.weights.T)
 
 
-def probit_kriging(case: Case) -> Floats:
-    """A Gaussian-process classifier on each step alone, by Laplace's method."""
-    bits, thresholds = case.bits(), case.site.sensors.threshold
+def vote_or_inverse_distance(case: Case) -> float:
+    """The better Brier score of the share of ones, and of that share weighted by 1 / distance²."""
+    bits, nearness = case.bits(), 1 / (cdist(*_places(case), "sqeuclidean") + 1e-9)
+    with np.errstate(invalid="ignore"):
+        return min(
+            case.brier(np.nan_to_num(bits) @ weights / (np.isfinite(bits) @ weights))
+            for weights in (np.ones_like(nearness), nearness)
+        )
+
+
+@_kept
+def probit_kriging(case: Case) -> float:
+    """The RMSE of a Gaussian-process classifier on each step alone, by Laplace's method."""
+    bits, thresholds = case.bits()[case.scored], case.site.sensors.threshold
     sign = np.nan_to_num(2 * bits - 1)
 
-    def krige(between: Floats, across: Floats, level: float, noise: float) -> Floats:
+    def krige(between: Floats, level: float, noise: float) -> Floats:
         values = np.full(bits.shape, level)
         for _ in range(12):
             margin = sign * (values - thresholds) / noise
             ratio = np.exp(-(margin**2) / 2 - log_ndtr(margin)) / np.sqrt(2 * np.pi)
             weight = np.abs(sign) * ratio * (ratio + margin) / noise**2
-            right = weight * (values - level) + sign * ratio / noise
-            force = np.linalg.solve(np.eye(len(between)) + weight[..., None] * between, right[..., None])[
-                ..., 0
-            ]
+            force = _solve(between, weight, weight * (values - level) + sign * ratio / noise)
             values = level + force @ between
-        return level + force @ across
+        return force
 
     return _best(case, krige)
 
 
-def analogue_kriging(case: Case) -> Floats:
-    """The same on the full values: what better sensors would buy."""
-    heard = np.isfinite(case.analogue)
+@_kept
+def analogue_kriging(case: Case) -> float:
+    """The same on the full values, less any broken ones: what better sensors would buy."""
+    values = case.sane[case.scored]
 
-    def krige(between: Floats, across: Floats, level: float, noise: float) -> Floats:
-        weight = heard / noise**2
-        right = weight * np.nan_to_num(case.analogue - level)
-        force = np.linalg.solve(np.eye(len(between)) + weight[..., None] * between, right[..., None])[..., 0]
-        return level + force @ across
+    def krige(between: Floats, level: float, noise: float) -> Floats:
+        weight = np.isfinite(values) / noise**2
+        return _solve(between, weight, weight * np.nan_to_num(values - level))
 
     return _best(case, krige)
 
 
-def _best(case: Case, krige) -> Floats:
+def _solve(between: Floats, weight: Floats, right: Floats) -> Floats:
+    return np.linalg.solve(np.eye(len(between)) + weight[..., None] * between, right[..., None])[..., 0]
+
+
+def _best(case: Case, krige: Callable[[Floats, float, float], Floats]) -> float:
     """A level plus a Matérn 3/2 pattern. The baseline gets its best scales, chosen against the truth."""
-    sensors, points = case.site.domain.sensor_xy, case.site.domain.projection.to_xy(case.points.coordinates)
-    thresholds = case.site.sensors.threshold
-    spread, extent = np.ptp(thresholds) / 4, np.ptp(sensors, axis=0).max()
+    (sensors, points), thresholds = _places(case), case.site.sensors.threshold
+    level, spread = (thresholds.min() + thresholds.max()) / 2, np.ptp(thresholds) / 4
 
-    def with_scales(length: float, noise: float) -> Floats:
-        reach = (3**0.5 * cdist(sensors, xy) / (length * extent) for xy in (sensors, points))
+    def error(length: float, noise: float) -> float:
+        reach = (
+            3**0.5 * cdist(sensors, xy) / (length * np.ptp(sensors, axis=0).max()) for xy in (sensors, points)
+        )
         between, across = (spread**2 * (1 + 0.4**2 * (1 + r) * np.exp(-r)) for r in reach)
-        return krige(between, across, (thresholds.min() + thresholds.max()) / 2, noise * spread)
+        estimates = np.full(case.truth.shape, np.nan)
+        estimates[case.scored] = level + krige(between, level, noise * spread) @ across
+        return case.rmse(estimates)
 
-    return min((with_scales(*scales) for scales in product((0.2, 0.4), (0.15, 0.3))), key=case.rmse)
+    return min(error(*scales) for scales in product((0.2, 0.4), (0.15, 0.3)))
+
+
+def _places(case: Case) -> tuple[Floats, Floats]:
+    """Of the sensors and of the points, in metres."""
+    to_xy = case.site.domain.projection.to_xy
+    return to_xy(case.site.sensors.coordinates), to_xy(case.points.coordinates)

@@ -6,7 +6,6 @@ import numpy as np
 import psutil
 
 from benchmarks.report import show
-from isobit.estimator.filters.coupled.model import Belief
 from isobit.estimator.threads import blas_threads
 from isobit.estimator.tracking.tracker import Tracker
 from isobit.sensor_sim.l_shape import DEMO_SCENARIO, l_shape
@@ -14,7 +13,7 @@ from isobit.sensor_sim.world.world import World
 
 
 def rows(steps):
-    site = l_shape(0, field={"decay_time": 300})
+    site = l_shape(0, field={"decay_time": 300, "unknown_source": None})
     world, tracker, tenth = World(site, DEMO_SCENARIO, 0), Tracker(site), steps // 10
     megabytes, errors, least, skew = [], np.zeros(10), np.inf, 0.0
     for step in range(10 * tenth):
@@ -22,10 +21,12 @@ def rows(steps):
         tracker.add(moment.readings)
         (snapshot,) = tracker.advance(step)
         errors[step // tenth] += np.mean((snapshot.mean - moment.field) ** 2) / tenth
-        if step % 100 == 0:
-            covariance = Belief.unpacked(snapshot.outlook)[0].covariance
-            for matrix in (covariance, *tracker.state()["filter.selection.covariances"]):
-                scaled = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+        if step % 100 == 99:
+            for matrix in tracker.state()["filter.arrival.belief.mixture.covariances"]:
+                # A hypothesis is certain of some states, such as the rate of a source that it lacks.
+                doubted = matrix.diagonal() > 0
+                sd = np.sqrt(matrix.diagonal()[doubted])
+                scaled = matrix[np.ix_(doubted, doubted)] / np.outer(sd, sd)
                 least, skew = (
                     min(least, np.linalg.eigvalsh(scaled)[0]),
                     max(skew, np.abs(scaled - scaled.T).max()),

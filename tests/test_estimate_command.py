@@ -9,6 +9,8 @@ import tomli_w
 
 import isobit
 from benchmarks import baselines, cases
+from benchmarks.designs import Split
+from benchmarks.stations import read_stations
 from isobit.estimator.tables import format_log
 from tests.commands import run
 
@@ -77,11 +79,12 @@ def test_fit_finds_the_halved_diffusivity_and_writes_a_site_that_works_from_else
 def test_the_sensors_beat_the_model_alone(scenario, share):
     runs = [cases.simulated(scenario, seed) for seed in range(3)]
     errors = [case.score(case.run())[0] for case in runs]
-    assert np.median(errors) < share * runs[0].rmse(baselines.no_sensors(runs[0]))
+    assert np.median(errors) < share * baselines.no_sensors(runs[0])
 
 
-def test_a_real_network_beats_probit_kriging_with_honest_intervals(data):
-    case = cases.split(data / "molene", 5, steps=240)
+def test_a_real_network_beats_probit_kriging_with_honest_intervals(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(baselines, "CACHE", tmp_path)
+    case = Split(read_stations(data / "molene"), 5).spread()
     error, inside = case.score(case.run())
-    assert error < case.rmse(baselines.probit_kriging(case))
+    assert error < baselines.probit_kriging(case)
     assert 0.8 < inside < 0.97
