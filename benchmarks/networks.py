@@ -19,6 +19,7 @@ from benchmarks.designs import Split
 from benchmarks.report import show
 from benchmarks.stations import mountains, read_stations
 from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.hindsight import hindsight
 
 SEEDS = (11, 12, 13)
 """No constant was chosen on these splits."""
@@ -30,8 +31,6 @@ def live(design, split):
 
 
 def smoothed(split):
-    from isobit.estimator.tracking.hindsight import hindsight
-
     case = split.spread()
     return case.score(hindsight(case.site, case.readings))
 
