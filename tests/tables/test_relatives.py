@@ -59,6 +59,11 @@ def lines(records):
     return "\n".join(map(json.dumps, records))
 
 
+def minimal_history():
+    series = [[{"state": bit, "last_changed": time} for time, bit in own(name)] for name in IDS]
+    return [[first | {"entity_id": name}, *rest] for name, (first, *rest) in zip(IDS, series, strict=True)]
+
+
 def tarred(members):
     packed = io.BytesIO()
     with tarfile.open(fileobj=packed, mode="w") as archive:
@@ -105,6 +110,8 @@ AS_THE_TWIN = {
     "joined with their marks": "".join(
         "\ufeff" + wide("{0},{1},{2},{3},time", "{0},{1},{2},{3},{t}", times=[t]) for t in TIMES
     ),
+    "wide, time renamed": wide(times=TIMES[:3])
+    + wide("Zeit,{0},{1},{2},{3}", times=TIMES[3:], ids=IDS[::-1]),
     "titles above each header": "Logger 7\nExported,today\n"
     + wide(times=TIMES[:3])
     + "Logger 7\nExported,today\n"
@@ -136,6 +143,7 @@ AS_THE_TWIN = {
     "wide with fields": wide(
         "time,{0}_warm,{1}_warm,{2}_warm,{3}_warm,{0}_temp", "{t},{0},{1},{2},{3},2{n}.5"
     ),
+    "wide, one with a suffix": wide("time,{0},{1},{2},{3}_state"),
     "wide with units": wide("time,{0},{1} (on/off),{2} [bool],{3}"),
     # Fields
     "key and value": long(
@@ -204,6 +212,11 @@ AS_THE_TWIN = {
             "Time (UTC+5:30)": 5.5,
             "Time (+08:00)": 8,
             "Time (NZDT)": 13,
+            "Time (Etc/GMT-8)": 8,
+            "time_utc_minus_5": -5,
+            "time+0100": 1,
+            "time_paris": 1,
+            "Time (Singapore Standard Time)": 8,
         }.items()
     },
     "zone on the date": long("Date (Europe/Paris),Time,id,value", "2026-11-17,{clock},{s},{v}", hours=1),
@@ -256,6 +269,7 @@ AS_THE_TWIN = {
     "wrapped": json.dumps(
         {"status": "ok", "success": True, "timestamp": TIMES[0], "data": {"items": RECORDS}}, indent=1
     ),
+    "indented, one after another": "\n".join(json.dumps(record, indent=2) for record in RECORDS),
     "keyed by sensor": json.dumps({s: [{"ts": unix(t) * 1000, "value": v} for t, v in own(s)] for s in IDS}),
     "keyed by sensor and field": json.dumps(
         {
@@ -276,22 +290,9 @@ AS_THE_TWIN = {
     "an object for each sensor": lines(
         {"ts": t} | {s: {"state": BIT[t, s], "battery": 97} for s in IDS} for t in TIMES
     ),
-    "minimal history, one array empty": json.dumps(
-        [
-            [],
-            *(
-                [
-                    {"state": v, "last_changed": t} | ({} if n else {"entity_id": s})
-                    for n, (t, v) in enumerate(own(s))
-                ]
-                for s in IDS
-            ),
-        ]
-    ),
-    "minimal history, a line each": lines(
-        [{"state": v, "last_changed": t} | ({} if n else {"entity_id": s}) for n, (t, v) in enumerate(own(s))]
-        for s in IDS
-    ),
+    "minimal history, one array empty": json.dumps([[], *minimal_history()]),
+    "minimal history, a line each": lines(minimal_history()),
+    "minimal history, wrapped": json.dumps({"result": minimal_history()}),
     "compressed history": json.dumps(
         {
             f"binary_sensor.{s}": [{"s": "on" if v else "off", "lu": unix(t) + 0.0} for t, v in own(s)]
@@ -416,6 +417,26 @@ DOUBTS = {
         long("time,id,battery_ok,state", "{t},{s},1,{v}", ("dry", "wet")),
         "'state' holds",
         'ones = "wet"',
+    ),
+    "status beside any words": (
+        long("time,id,status,feel", "{t},{s},1,{v}", ("cold", "hot")),
+        "'feel' holds",
+        'ones = "hot"',
+    ),
+    "a flag beside any words": (
+        long("time,id,online,feel", "{t},{s},1,{v}", ("cold", "hot")),
+        "'feel' holds",
+        'ones = "hot"',
+    ),
+    "status beside codes": (
+        long("time,id,status,state", "{t},{s},1,{v}", ("23", "22")),
+        "'state' holds",
+        "ones = 22",
+    ),
+    "status beside a flag that flips": (
+        long("time,id,status,temp_ok", "{t},{s},1,{v}"),
+        "'status', 'temp_ok'",
+        'value_column = "temp_ok"',
     ),
     "three words": (
         long("time,id,status,state", "{t},{s},1,{v}", ("closed", "open")).replace("closed", "locked", 1),
@@ -634,3 +655,21 @@ def test_a_sensors_own_file_is_never_passed_over(tmp_path):
 def test_rows_above_the_first_header_are_reported(tmp_path):
     log = read(write(tmp_path, f"{TIMES[0]},1,1,1,1\n" + wide()))
     assert (entries(log), log.rejected) == (twin(), ((1, "is above the header"),))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (wide(times=TIMES[:3]).rstrip() + wide(ids=IDS[::-1]), "row 4: has a different header run into it"),
+        (wide(times=TIMES[:3]) + "2026-11-17T0" + wide(ids=IDS[::-1]), "row 5: has a different header"),
+        (wide(times=TIMES[:3]) + wide().replace(",", ";"), "row 5: is a header with another separator"),
+    ],
+)
+def test_a_header_that_cannot_be_followed_is_an_error(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path, content))
+
+
+def test_a_wide_row_with_no_cells_is_reported_only_if_it_has_no_time(tmp_path):
+    log = read(write(tmp_path, wide() + f"{TIMES[0]},,,,\npower lost\n"))
+    assert (entries(log), [row for row, _ in log.rejected]) == (twin(), [9])

@@ -25,7 +25,7 @@ _NAMES_BY_HOURS = {
     2: "cest mesz eet sast",
     3: "eest msk",
     7: "wib",
-    8: "sgt hkt myt pht awst",
+    8: "sgt hkt myt pht awst wita",
     9: "jst kst",
     9.5: "acst",
     10: "aest",
@@ -43,7 +43,9 @@ _REGIONS = {
 }
 _REGIONS |= {"eastern": _REGIONS["et"], "pacific": _REGIONS["pt"]}
 _SHORT_NAME = re.compile(r"[a-z][sd]t|[a-z]{2}[sd]t|ict|wat|cat|eat|pkt|npt|trt|art|clt|cot|pet")
+_ABOUT_TIME = {"time", "timestamp", "datetime", "date", "stamp", "local", "standard", "last", "changed"}
 _NO_CITIES = {"west", "east", "north", "south", "central", "center", "eastern", "pacific", "general", "act"}
+_NO_CITIES |= {"wake", "midway"}
 _NO_ZONES = re.compile(
     "l[sd]t|dst|[rt]st|int|(la|li|te|[hp]o|[dh]i|in|fir)st|sent|text|unit|float|start|event"
 )
@@ -75,6 +77,8 @@ def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
     Raises:
         ValueError: It has a short name, such as IST, which the site's `zone` does not explain.
     """
+    if (offset := _written_offset(heading.text.lower())) is not None:
+        return offset
     if (offset := utc_offset(heading.unit, zone)) is not None:
         return zone if math.isnan(offset) else offset
     words, bracket = heading.words, re.search(r"[(\[]([^()\[\]]*)[)\]]", heading.text)
@@ -112,6 +116,15 @@ def stated_zone(heading: Heading, zone: ZoneInfo) -> ZoneInfo | float | None:
     return None
 
 
+def _written_offset(text: str) -> float | None:
+    """Such as `time+0100` and `time_utc_minus_5`. In the zone database, Etc/GMT-8 is ahead of UTC."""
+    if match := re.search(r"etc/gmt([+-]\d\d?)\b", text):
+        return -3600.0 * int(match[1])
+    text = re.sub(r"(?<=utc|gmt)[ _]?(plus|minus)[ _]?", lambda sign: "+" if sign[1] == "plus" else "-", text)
+    match = re.search(r"(?:(?<=utc|gmt)[+-]\d\d?|[+-][01]\d:?[0-5]\d)$", text)
+    return utc_offset(match[0], ZoneInfo("UTC")) if match else None
+
+
 @lru_cache(64)
 def _own_names(zone: ZoneInfo) -> dict[str, float]:
     """Its short names in winter and in summer, and their offsets."""
@@ -124,16 +137,11 @@ def _own_names(zone: ZoneInfo) -> dict[str, float]:
 
 
 def _by_name(words: list[str], note: list[str]) -> ZoneInfo | None:
-    """Europe/Paris with any punctuation, or a city on its own in brackets."""
-    if len(words) < 3 and not note:
-        return None
-    spans = [
-        tuple(words[start:end]) for start in range(len(words)) for end in (start + 4, start + 3, start + 2)
-    ]
-    found = [_zones().get(span) for span in spans if len(span) > 1] + [
-        _zones().get(("", *(w for w in note if w != "time")))
-    ]
-    return next((ZoneInfo(name) for name in found if name), None)
+    """Europe/Paris with any punctuation, or a city that is all the heading adds."""
+    rest = [word for word in note or words if word not in _ABOUT_TIME]
+    spans = [tuple(words[start : start + length]) for start in range(len(words)) for length in (4, 3, 2)]
+    names = [_zones().get(key) for key in (*spans, ("", *rest))] if rest and len(words) > 1 else []
+    return next((ZoneInfo(name) for name in names if name), None)
 
 
 @cache

@@ -66,7 +66,7 @@ def _without_units(table: Table) -> Table:
 def _with_times(table: Table, context: Context) -> Layout:
     # A sensor called "t" is no clock.
     is_sensor = context.sensors.matcher.knows
-    columns = [c for c in table.columns if not (is_sensor(c.heading.text) and all(map(is_bit, c.texts[:9])))]
+    columns = [c for c in table.columns if not (is_sensor(c.heading.text) and mostly(c, is_bit))]
     times, parts = time_column(replace(table, columns=columns or table.columns))
     layout = Layout(table, times, parts, dict.fromkeys(parts, "time"))
     layout.threshold, layout.arrived = table.find("threshold"), table.find("arrived")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.table_format import advice, quoted
-from isobit.estimator.tables.logs.contents import Contents
+from isobit.estimator.tables.logs.contents import MOST_STATES, Contents
 from isobit.estimator.tables.logs.names import is_about_reading, is_at_rest
 from isobit.estimator.tables.reader.source import NoTable
 from isobit.estimator.tables.reader.table import Table
@@ -65,7 +65,7 @@ class Candidates:
         found += [each for each in self.named if (each in numbers or self._by_field) and not each.is_status]
         others = self._measurements or numbers
         if not found and len(others) > 1:
-            raise self._doubt(others, "the measurement")
+            raise InputError(self._doubt(others, "the measurement"))
         if not (found := found or others or self.named):
             raise self._no_column()
         return found[0]
@@ -76,11 +76,23 @@ class Candidates:
     def _rivals(self, first: Contents) -> list[Contents]:
         """The other columns with two states, unless they say the same or are words for something else."""
         words = [each for each in self._states if each.is_about_reading or each.has_state_words]
+        words += [each for each in self._busy(first) if not (each.holds_bits or each in words)]
         return [each for each in self.bits + words if each is not first and not each.agrees_with(first)]
+
+    def _busy(self, first: Contents) -> list[Contents]:
+        """Beside a status or a flag that is 1 throughout, whatever else flips could be the reading."""
+        is_flag = first.is_status or not (first in self.named or first.is_about_reading)
+        if self._trust_constants or not (is_flag and first.is_always_one):
+            return []
+        flipping = [each for each in self._columns if len(each.counts) == 2 and each.varies]
+        return [
+            each for each in flipping if each.holds_bits or each.is_about_reading or not each.holds_numbers
+        ]
 
     def _by_heading(self, first: Contents) -> Choice:
         """A heading such as `value` counts, unless the column is idle while another is not."""
-        rivals = [each for each in self._rivals(first) if not each.is_about_device]
+        busy = self._busy(first)
+        rivals = [each for each in self._rivals(first) if each in busy or not each.is_about_device]
         changing = [each for each in rivals if each.varies]
         idle = not (first.varies or self._trust_constants)
         if first.is_status:  # Many devices send a status of their own health.
@@ -91,7 +103,7 @@ class Candidates:
         else:
             doubts = [each for each in changing if idle and (each.is_about_reading or first.is_always_one)]
         if doubts:
-            raise self._doubt([first, *doubts], "the bit")
+            raise self._which_bit([first, *doubts])
         return Choice(first, tuple(each for each in changing if each.holds_bits))
 
     def _by_contents(self) -> Contents:
@@ -107,7 +119,7 @@ class Candidates:
         if (idle or decimal) and len(self._measurements) > 2 and not self._trust_constants:
             raise self._no_column()
         if rivals:
-            raise self._doubt([first, *dict.fromkeys(rivals)], "the bit")
+            raise self._which_bit([first, *dict.fromkeys(rivals)])
         passed_over = [each for each in self.named if each is not first and each.counts]
         if first.is_about_device and (passed_over or self._measurements):
             raise self._no_column()
@@ -124,12 +136,15 @@ class Candidates:
             raise self._no_column()
         return found[0]
 
-    def _doubt(self, columns: list[Contents], what: str) -> InputError:
+    def _doubt(self, columns: list[Contents], what: str) -> str:
         headings = [each.column.heading.text for each in columns]
-        message = f"{self._table.name}: each of {listed(list(map(shown, headings)))} could hold {what}; "
-        message += advice("value_column", headings)
-        for each in [each for each in columns if each.states][:1]:
-            message += f". {shown(each.column.heading.text)} holds {word_advice(each.states)}"
+        fix = advice("value_column", headings)
+        return f"{self._table.name}: each of {listed(list(map(shown, headings)))} could hold {what}; {fix}"
+
+    def _which_bit(self, columns: list[Contents]) -> InputError:
+        message = self._doubt(columns, "the bit")
+        if words := [each for each in columns if not each.holds_bits and len(each.counts) <= MOST_STATES]:
+            message += f". {shown(words[0].column.heading.text)} holds {word_advice(sorted(words[0].counts))}"
         return InputError(message)
 
     def _never_changes(self, column: Contents) -> InputError:

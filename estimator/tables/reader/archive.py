@@ -66,8 +66,13 @@ def _members(source: Source) -> list[_Member] | None:
     if source.content[257:263] not in (b"ustar\0", b"ustar "):
         return None
     with tarfile.open(fileobj=content, mode="r:") as tar:
-        places = [(m.name, slice(m.offset_data, m.offset_data + m.size)) for m in tar if m.isfile()]
-    return [_Member(name, at.stop - at.start, partial(source.content.__getitem__, at)) for name, at in places]
+        return [
+            _Member(m.name, m.size, partial(_part, source, m.offset_data, m.size)) for m in tar if m.isfile()
+        ]
+
+
+def _part(source: Source, start: int, size: int) -> bytes:
+    return source.content[start : start + size]
 
 
 def _is_listed(path: PurePath) -> bool:

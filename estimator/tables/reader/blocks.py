@@ -8,6 +8,7 @@ from itertools import chain, count, islice
 import numpy as np
 
 from isobit.estimator.arrays import Ints
+from isobit.estimator.errors import InputError
 from isobit.estimator.tables.reader.column import Column
 from isobit.estimator.tables.reader.header import DATED, TITLE_ROWS, Header, Row, Vocabulary, completed
 from isobit.estimator.tables.reader.headings import Heading
@@ -15,7 +16,8 @@ from isobit.estimator.tables.reader.sheets import MAX_COLUMNS
 from isobit.estimator.tables.reader.source import Source
 
 _CHUNK = 256
-_DATA = re.compile(r"[^\w#]?\d|[A-Za-z]{3,9}\W{1,2}([A-Za-z]{3,9} )?\d")
+_MONTH = "(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*"
+_DATA = re.compile(rf"(?i)[^\w#]?\d|((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |{_MONTH}\W+){{1,2}}\d")
 """The start of a number or a date."""
 _LABELLED = re.compile(r"#? ?([^:=]{1,30}?)[:= ]+([^:= ]+)")
 _ANNOTATIONS = ("#group", "#datatype", "#default", "#constant", "# ")
@@ -25,8 +27,12 @@ _ANNOTATIONS = ("#group", "#datatype", "#default", "#constant", "# ")
 class Block:
     """The rows under one header, wherever it is repeated. Most cells repeat, so each is kept once."""
 
-    def __init__(self, headings: list[str], anchor: int, titles: list[str], subject: str) -> None:
+    def __init__(
+        self, headings: list[str], anchor: int, titles: list[str], subject: str, ids: set[str]
+    ) -> None:
         self.headings, self.anchor, self.titles, self.subject = headings, anchor, titles, subject
+        self.ids = ids
+        """The sensors that head its columns. In a cell, they show a header that was written into a row."""
         self.unreadable: dict[int, str] = {}
         self.skipped: Counter[str] = Counter()
         self.markers = {headings[anchor]} - {""} if any(map(_DATA.match, headings)) else set()
@@ -45,6 +51,8 @@ class Block:
         columns = list(zip(*rows, strict=True))
         anchors = set(columns[self.anchor])
         if not (min(anchors) >= "0" and max(anchors) < ":") and not all(map(_DATA.match, anchors)):
+            return False
+        if not self.ids.isdisjoint(columns[-1]):
             return False
         if self.markers and not all(map(self.markers.isdisjoint, columns)):
             return False
@@ -93,6 +101,7 @@ class _Splitter:
             if self._is_header(row):
                 self._start(row, self._flush(keep_titles=True), rows[place + 1 : place + 6])
             else:
+                self._check_for_hidden_header(row, first + place)
                 self._waiting.append((first + place, row))
         self._waiting = self._flush(keep_titles=True)
 
@@ -110,6 +119,22 @@ class _Splitter:
         if tuple(map(str.strip, row)) in self._completed:
             return True
         return len(row) <= MAX_COLUMNS and self._vocabulary.starts_block(row, block.headings, block.anchor)
+
+    def _check_for_hidden_header(self, row: Row, number: int) -> None:
+        """The rows below one that cannot be followed would go to the wrong columns."""
+        block, cause = self.block, ""
+        if len(ids := [cell for cell in row if cell in block.ids]) > 1:
+            same = (
+                ids == [cell for cell in block.headings if cell in block.ids]
+                and row[-1] == block.headings[-1]
+            )
+            cause = "" if same else "has a different header run into it; start a new line there"
+        elif len(row) == 1 and len(row[0]) < 10_000 and not self._is_data(row):
+            ways = (row[0].split(mark) for mark in ",;\t|" if mark in row[0] and self._sheet.separator)
+            if any(len(cells) >= len(block.headings) and self._is_header(cells) for cells in ways):
+                cause = "is a header with another separator; put the parts in one folder, as separate files"
+        if cause:
+            raise InputError(f"{self._source.name}, row {number}: {cause}")
 
     def _may_be_title(self, row: Row) -> bool:
         width, filled = len(self.block.headings), sum(map(bool, row))
@@ -151,7 +176,11 @@ class _Splitter:
         if (subject, *written) not in self.blocks:
             self._source.check_parts(len(self.blocks) + 1, "different headers")
             self.widest = max(self.widest, len(headings))
-            self.blocks[subject, *written] = Block(headings, anchor, list(filter(None, titles)), subject)
+            ids = {cell for cell in written if len(cell) > 1 and vocabulary.is_sensor(cell)}
+            titled = list(filter(None, titles))
+            self.blocks[subject, *written] = Block(
+                headings, anchor, titled, subject, ids if len(ids) > 1 else set()
+            )
         self.block = self.blocks[subject, *written]
         self.block.unreadable |= dict.fromkeys(lost, "is above the header")
         self.block.skipped.update(["header", *("title" if title else "empty" for title in titles)])

@@ -62,7 +62,7 @@ class Vocabulary:
         if (_NUMBER.fullmatch(cell) and not self.is_sensor(cell)) or self._is_dated(row):
             return False
         if self.anchor(row) is None and not (header[anchor] and header[anchor] in row):
-            return self.sensors(row) > 1 and self.sensors(header) > 0 and cell == header[anchor].strip()
+            return self.sensors(row) > 1 and self.sensors(header) > 0 and (bool(cell) or not header[anchor])
         # A title such as "Date,Monday" has a role too, but says less than the header did.
         return len(self.roles(row)) + self.sensors(row) > (self.anchor(row) is not None) or (
             len(row) == len(header) > 1

@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections.abc import Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -12,10 +11,10 @@ import orjson
 from isobit.estimator.arrays import Ints
 from isobit.estimator.errors import InputError, TooLarge
 from isobit.estimator.tables.reader.column import ABSENT, Column
-from isobit.estimator.tables.reader.headings import SPELLINGS, Heading
+from isobit.estimator.tables.reader.headings import Heading
 from isobit.estimator.tables.reader.sheets import MAX_COLUMNS
 from isobit.estimator.tables.reader.source import NoTable, Source
-from isobit.estimator.tables.reader.wrappers import DEEPEST, Record, unwrapped
+from isobit.estimator.tables.reader.wrappers import DEEPEST, Record, named_throughout, unwrapped
 
 _JSON = re.compile(r'\s*((\[\s*(\]\s*,\s*)?)*\{\s*"|\[\s*\[\s*")')
 _LINE = re.compile(r'((?:\\.|[^\\ ])+) ((?:"(?:\\.|[^\\"])*"|\\.|[^\\ "])+) (\d{9,19})')
@@ -96,6 +95,8 @@ def _text(value: object) -> str:
 def _json_items(text: str, name: str) -> list[Any]:
     """The items of an array, or the object on each line."""
     whole = parse_json(text)
+    if whole is None and re.match(r"\s*\{\s*\n", text):  # Indented objects, one after another, as jq writes.
+        whole = parse_json("[" + re.sub(r"(?m)^\}\s*\{", "},{", text) + "]")
     if whole is None:
         whole = [parse_json(line) if line.strip() else {} for line in io.StringIO(text, newline=None)]
         if not whole[0] and (text.lstrip().startswith("[") or re.match(r"\s*\{\s*\n", text)):
@@ -113,16 +114,9 @@ def _json_items(text: str, name: str) -> list[Any]:
                 for row, fit in zip(whole[1:], fits, strict=True)
             ),
         ]
-    return list(chain.from_iterable(_series(item) if isinstance(item, list) else [item] for item in whole))
-
-
-def _series(items: list[Any]) -> Iterator[Any]:
-    """Home Assistant's history has an array for each sensor, and may name it only in the first item."""
-    first = items[0] if items and isinstance(items[0], dict) else {}
-    names = {key: value for key, value in first.items() if Heading.of(key).key in SPELLINGS["id"]}
-    for item in items:
-        names = {key: item.get(key, name) for key, name in names.items()} if isinstance(item, dict) else names
-        yield names | item if isinstance(item, dict) else item
+    return list(
+        chain.from_iterable(named_throughout(item) if isinstance(item, list) else [item] for item in whole)
+    )
 
 
 def _point(line: str) -> Record | None:

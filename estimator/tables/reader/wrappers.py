@@ -35,6 +35,15 @@ def unwrapped(items: list[Record], source: Source) -> tuple[list[Record], list[i
     return records, counts
 
 
+def named_throughout(items: list[Any]) -> Iterator[Any]:
+    """Home Assistant's history has an array for each sensor, and may name it only in the first item."""
+    first = items[0] if items and isinstance(items[0], dict) else {}
+    names = {key: value for key, value in first.items() if Heading.of(key).key in SPELLINGS["id"]}
+    for item in items:
+        names = {key: item.get(key, name) for key, name in names.items()} if isinstance(item, dict) else names
+        yield names | item if isinstance(item, dict) else item
+
+
 def _records(item: Record, inherited: Record, alone: bool, depth: int) -> Iterator[Record]:
     timed = _is_timed(item)
     rest, lists = _split(item, "", depth)
@@ -77,6 +86,8 @@ def _split(item: Record, path: str, depth: int) -> tuple[Record, dict[str, list[
             rest[key] = value
         elif value and all(isinstance(record, dict) for record in value):
             lists[inner] = value
+        elif all(isinstance(group, list) for group in value) and set(map(type, chain(*value))) == {dict}:
+            lists[inner] = list(chain.from_iterable(map(named_throughout, value)))
         elif value and all(isinstance(pair, list) and len(pair) == 2 for pair in value):
             # Prometheus puts the time first, and Graphite last.
             order = 1 if DATED.match(str(value[0][0])) else -1
