@@ -6,7 +6,6 @@ import shutil
 import signal
 import socket
 import threading
-import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, suppress
 
@@ -53,7 +52,7 @@ class Run:
         """The last step that the answered frames have closed."""
         return max(0, self.answered - 1) // FRAMES_A_STEP - 1
 
-    def send(self, count, pause=0.0):
+    def send(self, count, on_answer=lambda: None):
         """Go on from the first unanswered frame, until the service is gone or asks for a retry."""
         until = self.answered + count
         with suppress(WebSocketException, OSError, EOFError), self.service.ws("/feed") as feed:
@@ -63,7 +62,7 @@ class Run:
                     return
                 assert all(each.get("stored") for each in reply["rejected"]), reply
                 self.answered += 1
-                time.sleep(pause)
+                on_answer()
 
     def post(self, route, **body):
         def answered():
@@ -76,9 +75,11 @@ class Run:
         return self.post("/advance", json={"time": time}).raise_for_status().json()
 
     def kill_under_load(self):
-        killer = threading.Timer(self.rng.uniform(0.01, 0.25), self.service.kill)
-        killer.start()
-        self.send(FRAMES_A_LIFE, pause=0.005)
+        killer = threading.Timer(self.rng.uniform(0, 0.02), self.service.kill)
+        last = self.answered + self.rng.randint(1, FRAMES_A_LIFE)
+        self.send(2 * FRAMES_A_LIFE, lambda: self.answered == last and killer.start())
+        if not killer.ident:
+            killer.start()
         killer.join()
         # Not /readyz: some kills should land while it is still catching up.
         self.service.launch().wait("/healthz")
