@@ -54,6 +54,15 @@ def undelivered(alerts, messages):
     return sum(not is_whole(alert) for alert in alerts)
 
 
+def unmatched(expected, alerts):
+    """How many of the expected alerts are not among these. One that outlasts a rewind has several ids."""
+
+    def key(alert):
+        return alert["name"], alert["sensor"], alert["since"], alert["state"]
+
+    return len(set(map(key, expected)) - set(map(key, alerts)))
+
+
 @dataclass
 class Result:
     faults: Counter

@@ -14,7 +14,15 @@ import numpy as np
 import psutil
 from websockets.exceptions import WebSocketException
 
-from benchmarks.faults.audit import SENSORS, Result, bit, lost_readings, undelivered, write_watched_site
+from benchmarks.faults.audit import (
+    SENSORS,
+    Result,
+    bit,
+    lost_readings,
+    undelivered,
+    unmatched,
+    write_watched_site,
+)
 from tests.alerts.receiver import Receiver
 from tests.commands import run
 from tests.forked import Forked
@@ -211,10 +219,9 @@ def disturb(broken, folder, kills):
 
     broken.receiver.answer = lambda _: 200
     frames = (broken.answered // FRAMES_A_STEP + 3) * FRAMES_A_STEP
-    field, own_alerts = broken.finish(frames)
+    field, due = broken.finish(frames)
     with started(Run, folder / "unbroken", broken.seed) as unbroken:
         expected_field, expected_alerts = unbroken.finish(frames)
-    due = list({alert["id"]: alert for alert in [*own_alerts, *expected_alerts]}.values())
     with suppress(AssertionError):
         eventually(lambda: not undelivered(due, broken.receiver.messages))
     readings = [*broken.backlog, *(each for number in range(frames) for each in frame(number, broken.seed))]
@@ -224,7 +231,7 @@ def disturb(broken, folder, kills):
         readings=len(readings),
         lost=lost_readings(broken.service.api, readings),
         alerts=len(due),
-        alerts_lost=undelivered(due, broken.receiver.messages),
+        alerts_lost=undelivered(due, broken.receiver.messages) + unmatched(expected_alerts, due),
         difference=np.abs(field - expected_field).max(),
         log=broken.service.log(),
     )

@@ -1,6 +1,6 @@
 """From snapshots to alerts: when a rule fires, and when it resolves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from math import ceil, inf, isnan
 from typing import NamedTuple
@@ -45,6 +45,8 @@ class Watch:
         self._pending: dict[Subject, float] = {}
         """Since when each rule has held, while that is less than its hold time."""
         self._firing: dict[Subject, _Firing] = {}
+        self.used_ids: set[str] = set()
+        """Of alerts on steps that were reopened. A receiver would take a second use for a repeat."""
 
     @property
     def firing(self) -> dict[Subject, Alert]:
@@ -65,6 +67,20 @@ class Watch:
                 changes += self._judge(site, skipped, {})
         self.previous = snapshot
         return Outcome(zones, [*changes, *self._judge(site, snapshot, zones)])
+
+    def take_back(self, time: float, changes: Iterable[Alert]) -> list[Alert]:
+        """Undo those of the earlier `changes` that came after a time, since its steps have been reopened.
+
+        An alert that began later resolves. One that ended later fires again, under a new id.
+        """
+        self._pending = {subject: since for subject, since in self._pending.items() if since <= time}
+        void = [subject for subject, alert in self.firing.items() if alert.since > time]
+        undone = [replace(alert := self._firing.pop(subject).alert, until=alert.since) for subject in void]
+        for alert in changes:
+            self.used_ids.add(alert.id)
+            if alert.until is not None and alert.since <= time < alert.until:
+                undone.append(self._begin(replace(alert, until=None)))
+        return undone
 
     def state(self) -> str:
         """JSON. It changes only when a rule begins or ceases to hold."""
@@ -94,8 +110,13 @@ class Watch:
                 if time - since + _ROUNDING < max(condition.rule.hold, condition.least_hold):
                     self._pending[subject] = since
                 else:
-                    self._firing[subject] = _Firing(alert := _fire(site, subject, condition, time))
-                    yield alert
+                    yield self._begin(_fire(site, subject, condition, time))
+
+    def _begin(self, alert: Alert) -> Alert:
+        while alert.id in self.used_ids:
+            alert = replace(alert, id=alert_id(alert.id, alert.subject, alert.since))
+        self._firing[alert.subject] = _Firing(alert)
+        return alert
 
 
 def _fire(site: Site, subject: Subject, condition: Condition, time: float) -> Alert:

@@ -26,6 +26,8 @@ class Head:
     """The digest of the zones and rules that judged them."""
     rewind: int = 0
     """The position of the last rewind that `time` allows for."""
+    count_at_rewind: int = 0
+    """How many changes there had been, once that rewind's own were made."""
     watch: str = field(default_factory=lambda: Watch().state())
     count: int = 0
     """Of all changes."""

@@ -26,11 +26,11 @@ log = logging.getLogger(__name__)
 class Judge:
     """Judges each step once, in the estimator's thread, however often the step is estimated."""
 
-    def __init__(self, head: Head, previous: Snapshot | None) -> None:
+    def __init__(self, head: Head, previous: Snapshot | None, used_ids: set[str]) -> None:
         self._head, self._through = head, NEVER if head.time is None else head.time
         self._watch, self._changes = Watch(), list[Alert]()
         self._watch.restore(head.watch)
-        self._watch.previous = previous
+        self._watch.previous, self._watch.used_ids = previous, used_ids
 
     def review(self, site: Site, snapshot: Snapshot) -> bytes | None:
         """Returns the zones' estimates, to be stored with the snapshot."""
@@ -101,9 +101,29 @@ class Monitor:
             through = min([through, *(each.closed for each in rewinds)])
         rewind = rewinds[-1].position if rewinds else head.rewind
         head = replace(head, time=None if through == NEVER else through, rules=self._rules, rewind=rewind)
+        used_ids, undone = await self._ids_after_rewinds(head), list[Alert]()
+        if rewinds:
+            watch = Watch()
+            watch.restore(head.watch)
+            watch.used_ids, changes = (
+                used_ids,
+                await retry(lambda: self._ledger.changes(head.count_at_rewind)),
+            )
+            undone = watch.take_back(min(each.closed for each in rewinds), changes.values())
+            head = replace(head, watch=watch.state(), count_at_rewind=head.count + len(undone))
         if head != self._ledger.head and (self._rules or self._ledger.head.rules):
-            await self._ledger.record(head, [])
-        return Judge(head, latest)
+            await self._ledger.record(head, undone)
+            self._wake_outboxes()
+        return Judge(head, latest, used_ids)
+
+    async def _ids_after_rewinds(self, head: Head) -> set[str]:
+        """Only a rewind lets a step be judged twice, so most sites are spared reading their history."""
+        changes = await retry(lambda: self._ledger.changes(0)) if head.rewind else {}
+        return {alert.id for alert in changes.values()}
+
+    def _wake_outboxes(self) -> None:
+        for box in self.outboxes:
+            box.news.set()
 
     async def commit(self, judge: Judge) -> None:
         """Store what was judged. Do so before its steps are published, since those are not judged again."""
@@ -112,8 +132,8 @@ class Monitor:
             await self._ledger.record(head, changes)
         for alert in changes[:_MOST_LOGGED]:
             log.info("%s: alert %r %s: %r", self._name, alert.name, alert.state, alert.message)
-        for box in self.outboxes if changes else ():
-            box.news.set()
+        if changes:
+            self._wake_outboxes()
 
     async def deliver(self, box: Outbox) -> NoReturn:
         await self._leading.wait()

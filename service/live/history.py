@@ -161,13 +161,21 @@ class History:
         first, last = int(steps.containing(np.array(start))), steps.latest(end)
         count = max(0, min(limit, last - first + 1, max(2, limits.SERIES_BYTES // size)))
         times = [steps.time(last - back) for back in np.rint(np.linspace(0, last - first, count))[::-1]]
-        chunk, previous = min(100, 1 + _BYTES_AT_ONCE // size), start - 1e-6
-        for offset in range(0, count, chunk):
+        if 0 < count < limit and times[-1] < end == span[1]:
+            times.append(end)  # It is off the present grid if the step or the midnight has been edited since.
+        chunk, previous, revision = min(100, 1 + _BYTES_AT_ONCE // size), start - 1e-6, None
+        for offset in range(0, len(times), chunk):
             wanted = times[offset : offset + chunk]
             for time, body in zip(wanted, await self._store.snapshots(wanted), strict=True):
                 publication = None if body is None else self._decoded(body, time)
                 if publication and publication.snapshot.time > previous:
-                    previous = publication.snapshot.time
+                    is_whole = count == last - first + 1 < limit
+                    if is_whole and revision not in (None, publication.revision):
+                        # The last step before such an edit can lie between two of the present ones.
+                        [body] = await self._store.snapshots([publication.snapshot.time - 1e-4])
+                        if body and (final := self._decoded(body, time)) and final.snapshot.time > previous:
+                            yield final
+                    previous, revision = publication.snapshot.time, publication.revision
                     yield publication
 
     def _decoded(self, body: bytes, time: float) -> Publication | None:

@@ -7,6 +7,7 @@ from functools import partial
 
 import pytest
 
+from tests.alerts.receiver import Receiver
 from tests.forked import serving
 from tests.service.helpers import (
     advance,
@@ -192,3 +193,28 @@ def test_a_worker_whose_clock_is_ahead_cannot_take_the_cluster_with_it(tmp_path,
         eventually(lambda: follower.api.post("/readings", json=reading(0, time=None)).status_code == 503)
         eventually(lambda: is_used(owner.api, "s1"))
         assert latest(owner.api) < time.time()
+
+
+def test_alerts_go_back_with_the_steps(tmp_path):
+    def changes():
+        return [(each["sensor"], each["state"], each["since"][14:19]) for each in receiver.messages]
+
+    with Receiver().listening() as receiver:
+        site = write_site(tmp_path, alert=[{"name": "down", "on": "silent"}], notify=[{"url": receiver.url}])
+        with serving(site, "--clock", "data") as service:
+            for step in range(10):
+                post(service.api, bits(step, sensors=6 if step < 2 else 5))
+            post(service.api, reading(14, "s5"))  # From a fast clock, which resolves its alert in the leap.
+            advance(service.api, 15)
+            assert service.api.post("/advance", json={"time": at(8), "undo": True}).is_success
+            eventually(lambda: len(changes()) == 13)
+            assert changes()[0] == changes()[-1] == ("s5", "firing", "14:10")
+            assert [each["sensor"] for each in get(service.api, "/alerts") if not each["until"]] == ["s5"]
+
+            advance(
+                service.api, 13
+            )  # Now the others do fall silent, at the very step at which they seemed to.
+            eventually(lambda: len(changes()) == 18)
+            assert changes()[-5:] == changes()[1:6]
+            fired = [each["id"] for each in receiver.messages if each["state"] == "firing"]
+            assert len(set(fired)) == len(fired) == 12
