@@ -29,20 +29,25 @@ def as_bits(folder, seed=0):
     length = table.index.to_series().diff().min()
     values, count = table.asfreq(length).to_numpy(), round(0.75 * len(stations))
     thresholds = np.linspace(*np.nanpercentile(values, [2, 98]), count)
+    geographic = "lon" in stations
     field = {"minimum": 0} if re.search("_pm|moisture", folder.name) else {}
     given = {"step": length.total_seconds(), "field": field, "sensors": {"file": "-"}}
     settings, ids, places = (
         parse_settings(given, folder.name),
         stations["id"],
-        stations[["lon", "lat"]].to_numpy(),
+        stations.iloc[:, 1:3].to_numpy(),
     )
     site = build_site(
-        settings, folder, SensorTable.of(ids[:count], places[:count], thresholds, settings.sensors, True)
+        settings,
+        folder,
+        SensorTable.of(ids[:count], places[:count], thresholds, settings.sensors, geographic),
     )
     step, sensor = np.isfinite(values[:, :count]).nonzero()
     readings = Readings.of(sensor, settings.step * step, values[step, sensor] >= thresholds[sensor])
     hidden = count + np.flatnonzero(site.mesh.locate(site.domain.projection.to_xy(places[count:]))[1])
-    return Case(site, readings, Points(tuple(ids.iloc[hidden]), places[hidden], True), 0, values[:, hidden])
+    return Case(
+        site, readings, Points(tuple(ids.iloc[hidden]), places[hidden], geographic), 0, values[:, hidden]
+    )
 
 
 def kalman_steps(sensors):

@@ -29,9 +29,7 @@ def score(case, snapshots, skipped):
 
 
 def main(data):
-    print(
-        "| Case | RMSE / the live estimate's | In the 90% interval | Live | CPU time / live |\n|---|---|---|---|---|"
-    )
+    print("| Case | RMSE / live | In the 90% interval | Live | CPU time / live |\n|---|---|---|---|---|")
     for name in (*REAL, *GIVEN):
         case, skipped = (as_bits(data / name), 1 / 3) if name in REAL else (cases.given(data / name), 0)
         live = score(case, case.run(), skipped)

@@ -165,8 +165,8 @@ USELESS_LOCAL_SD = 30
 
 # `isobit fit`. Conventional values, not tuned.
 
-FIT_FOLDS = 4
-"""The sensors are held out in this many groups."""
+FIT_LEAST_CHANCE = 2.5e-3
+"""Added to each reading's, so that a broken sensor cannot decide."""
 FIT_STANDARD_ERRORS = 1.65
 """A value is rejected if it scores worse than the best by this much across the sensors: one-sided 95%."""
 FIT_LEAST_NATS = 2.0
@@ -174,6 +174,12 @@ FIT_LEAST_NATS = 2.0
 
 # `isobit place`. Set by judgement, and checked with `python -m benchmarks.placement`.
 
+PLACEMENT_PROCESS_VARIANCE = 3e-5
+"""With physics: that of a step, in spreads²."""
+PLACEMENT_PATTERN_SD, PLACEMENT_LEVEL_SDS = 0.4, (0.75, 0.15)
+"""With none, in spreads: the pattern's size; and the level's, with its change in a step."""
+PLACEMENT_LIVELINESS = ((1, 1), (4, 2))
+"""Half the scenarios have each of these multiples of the level's variance and of the pattern's speed."""
 PLACEMENT_STAGES = 30
 """A scenario's period is cut into this many stages, with one Kalman step for each."""
 PLACEMENT_BURN_IN = 3

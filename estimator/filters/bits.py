@@ -75,15 +75,6 @@ class Bits:
         )
         return self._gain * slope, self._gain_squared * curvature
 
-    def marginal(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
-        """The cost of each bit when its value is normal, and the cost's slope and curvature in the mean."""
-        cost, slope, curvature = self._by_family(
-            lambda family, margin, above, sd: family.marginal(margin, above, sd),
-            self.margin(mean),
-            np.sqrt(variance) / self.noise.sd,
-        )
-        return np.abs(self.sign) * cost, self._gain * slope, self._gain_squared * curvature
-
     def margin(self, values: Floats) -> Floats:
         return self._gain * (values - self.threshold)
 

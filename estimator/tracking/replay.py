@@ -8,6 +8,9 @@ from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.filters.filter import Filter
 from isobit.estimator.readings import Readings
 from isobit.estimator.site.site import Site
+from isobit.estimator.tracking.evidence import Evidence
+from isobit.estimator.tracking.pending import Pending
+from isobit.estimator.tracking.recent import Recent
 from isobit.estimator.tracking.snapshot import Snapshot
 from isobit.estimator.tracking.tracker import Tracker
 from isobit.estimator.wording import counted
@@ -36,6 +39,21 @@ def replay(
         yield from tracker.advance(step)
     if last is not None and len(order):
         yield from tracker.advance(last)
+
+
+def with_evidence(
+    site: Site, readings: Readings, snapshots: Iterator[Snapshot]
+) -> Iterator[tuple[Snapshot, Evidence]]:
+    """Each snapshot, with what all the sensors said at its step under the tracker's time rules."""
+    pending, recent, previous = Pending(site.steps), Recent(site), None
+    pending.add(readings)
+    for snapshot in snapshots:
+        for _ in range(1 if previous is None else min(snapshot.step - previous, site.horizon + 2)):
+            recent.slide()
+        due, steps = pending.take(previous := snapshot.step)
+        if len(due):
+            recent.insert(due, np.minimum(snapshot.step - steps, site.horizon + 1))
+        yield snapshot, recent.evidence(snapshot.step)
 
 
 def unused(site: Site, readings: Readings, arrived: Floats | None) -> tuple[str, ...]:

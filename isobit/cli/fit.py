@@ -22,14 +22,13 @@ def fit(
 
     from isobit.cli.shared.progress import progress_bar
     from isobit.estimator.analysis.fit import search
-    from isobit.estimator.analysis.fit.cross_validation import MOST_STEPS
     from isobit.estimator.analysis.fit.site_file import fitted_site_file
     from isobit.estimator.threads import blas_threads
 
     site, log = open_log(site_file, readings)
     out = out or site_file.with_suffix(".fitted.toml")
-    if np.ptp(site.steps.containing(log.readings.time)) >= MOST_STEPS:
-        tell([f"only the log's first {MOST_STEPS:,} steps are used"])
+    if len(np.unique(site.steps.containing(log.readings.time))) > search.MOST_STEPS:
+        tell([f"only the log's first {search.MOST_STEPS:,} steps are used"])
     with result_file(out, readings, *site_inputs(site_file, site)) as file:
         with blas_threads(), progress_bar("Fitting") as progress:
             findings = search.fit(site, log.readings, progress)
@@ -39,6 +38,8 @@ def fit(
         lines.insert(
             0, "diffusivity: not fitted, since the site gives no physics; give a first guess to fit it"
         )
+        if site.settings.estimator.method == "coupled":
+            tell(["the site learns these scales as it runs; the new file holds them fixed"])
     typer.echo("\n".join(lines), err=str(out) == "-")
 
 

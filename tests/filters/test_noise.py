@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import norm
 
 from isobit.estimator.filters.bits import Bits, Noise
 from isobit.estimator.filters.noise import FAMILIES
@@ -46,34 +44,6 @@ def test_cost_and_derivatives_are_right_out_to_40_sd(family, sign):
 
 def test_a_normal_bit_40_sd_out_has_the_known_log_probability():
     assert bits_of("normal", 1, 1).cost(np.array([-40.0])) == pytest.approx(804.608, abs=1e-3)
-
-
-@families
-@signs
-@pytest.mark.parametrize(("mean", "sd"), [(0.2, 0.05), (-1, 1), (2.5, 0.4), (-2.5, 0.4), (8, 30)])
-def test_the_blurred_cost_is_the_integral(family, sign, mean, sd):
-    def moment(power):
-        def integrand(u):
-            return u**power * norm.pdf(u) * np.exp(log_probability(family, sign, mean + sd * u))
-
-        corners = np.clip((np.array([-5, -(3**0.5), 0, 1, 3**0.5, 5]) - mean) / sd, -11, 11)
-        return quad(integrand, -12, 12, points=corners, epsrel=1e-6, epsabs=1e-11)[0]
-
-    total, first, second = map(moment, range(3))
-    cost, slope, curvature = bits_of(family, sign, 1).marginal(np.array([mean]), np.array([sd**2]))
-    assert cost == pytest.approx(-np.log(total), abs=2e-3)
-    assert slope * sd == pytest.approx(-first / total, abs=2e-3)
-    assert curvature * sd**2 == pytest.approx(1 - second / total + (first / total) ** 2, abs=2e-3)
-
-
-@families
-@signs
-def test_the_blurred_cost_stays_finite_and_pulls_back_from_far_out(family, sign):
-    values = sign * np.array([-4000.0, -40.0, 40.0, 4000.0])
-    cost, slope, curvature = bits_of(family, sign, 4).marginal(values, np.full(4, 0.01))
-    assert np.isfinite([cost, slope, curvature]).all()
-    assert (sign * slope[:2] < -0.9).all()
-    assert cost[2:] == pytest.approx(0, abs=1e-4)
 
 
 def test_each_sensor_has_its_own_family():

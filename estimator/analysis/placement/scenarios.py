@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from isobit.estimator.filters.coupled.settling import settling_steps
 from scipy.interpolate import make_interp_spline
 from scipy.sparse import csr_array
 
 from isobit.estimator import tuning
-from isobit.estimator.analysis.modal_model import Belief, ModalModel
+from isobit.estimator.analysis.placement.prior import Prior
 from isobit.estimator.arrays import Floats
-from isobit.estimator.physics.transport import Wind
+from isobit.estimator.physics.transport import Transport, Wind
 from isobit.estimator.site.site import Site
 from isobit.estimator.tuning import PLACEMENT_STAGES as STAGES
 
@@ -22,7 +21,7 @@ _MOST_SETS, _POINTS_IN_ALL_SETS = 6, 3000
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Scenarios:
-    """The period is cut into stages of `stride` steps. Its modes are the coupled method's first few."""
+    """The period is cut into stages of `stride` steps. Its modes are the site's first few."""
 
     stride: int
     values: Floats
@@ -39,18 +38,17 @@ class Scenarios:
 
 def draw_scenarios(site: Site, points: csr_array, modes: int) -> Scenarios:
     """`points` interpolates a nodal field. The same site always gives the same scenarios."""
-    model, rng = site.shared(ModalModel), np.random.default_rng(0)
+    model, rng = Prior(site), np.random.default_rng(0)
     sets = int(np.clip(_POINTS_IN_ALL_SETS // points.shape[0], 1, _MOST_SETS))
-    quicker, speeds, leaks = np.transpose(_kinds(site, sets))
+    lively, speeds, leaks = np.transpose(_kinds(site, sets))
     first, stride = _period(site, model)
     outputs = model.modes.at(points)[:, :modes]
-    noise_levels = np.clip(model.usual_level + quicker.astype(int), 0, len(model.noise_levels) - 1).tolist()
     middles = range(first + stride // 2, first + stride * STAGES, stride)
-    transitions, noises = _dynamics(site, model, noise_levels, middles, modes)
+    transitions, noises = _dynamics(site, model, lively.astype(int).tolist(), middles, modes)
     patterns = noises[0] / np.trace(noises[0], axis1=1, axis2=2)[:, None, None] * site.mesh.areas.sum()
-    noises[0] += model.prior.covariance[:modes, :modes]
+    noises[0] += model.first[:modes, :modes]
 
-    run = make_interp_spline(np.arange(STAGES + 1), _model_run(site, model, points, first, stride), k=1)
+    run = make_interp_spline(np.arange(STAGES + 1), _model_run(site, points, first, stride), k=1)
     ends = run(np.minimum(np.outer(np.arange(STAGES + 1), speeds), STAGES))
     motion = np.diff(ends, axis=0)
     inflows = _inflows(outputs, transitions, leaks * site.scales.spread, rng)
@@ -66,9 +64,9 @@ def draw_scenarios(site: Site, points: csr_array, modes: int) -> Scenarios:
 
 
 def _kinds(site: Site, sets: int) -> list[tuple[float, float, float]]:
-    """By scenario: its noise level and its speed, each beside the usual one, and its leak in spreads."""
+    """By scenario: which liveliness it has, its speed beside the model's, and its leak in spreads."""
     if not site.settings.has_physics:
-        return [(noise_level, 1, 0) for noise_level in (0, 1) for _ in range(12 * sets)]
+        return [(lively, 1, 0) for lively in (0, 1) for _ in range(12 * sets)]
     if site.settings.field.unknown_source:
         speeds, leaks = (
             np.geomspace(*tuning.PLACEMENT_SOURCE_SPEEDS, 6 * sets),
@@ -77,43 +75,39 @@ def _kinds(site: Site, sets: int) -> list[tuple[float, float, float]]:
     else:
         speeds = np.append(np.geomspace(*tuning.PLACEMENT_SPEEDS, 7 * sets), np.ones(12 * sets))
         leaks = np.linspace(*tuning.PLACEMENT_LEAKS, 5 * sets)
-    return [(-1, speed, 0) for speed in speeds] + [(-1, 1, size) for size in leaks]
+    return [(0, speed, 0) for speed in speeds] + [(0, 1, size) for size in leaks]
 
 
-def _period(site: Site, model: ModalModel) -> tuple[int, int]:
+def _period(site: Site, model: Prior) -> tuple[int, int]:
     """The first step, and the steps in a stage: to span the site's time series, or else until it settles."""
     if times := [series.times for series in site.drivers if not series.is_constant]:
         steps = site.steps.containing(np.concatenate(times))
         return int(steps.min()), int(np.ptp(steps)) // STAGES + 1
-    length = settling_steps(model) if site.settings.has_physics else 0
+    length = model.settling_steps() if site.settings.has_physics else 0
     return 0, round(min(max(length, _LEAST_STEPS), _MOST_STEPS) / STAGES)
 
 
-def _dynamics(site: Site, model: ModalModel, noise_levels: list[int], middles: range, modes: int) -> Floats:
+def _dynamics(site: Site, model: Prior, speeds: list[int], middles: range, modes: int) -> Floats:
     """The transitions and the process noise. A stage has the wind of its middle step."""
-    winds = [model.transport.wind(site.steps.time(step)) for step in middles]
-    identity = np.eye(len(model.modes))
+    winds = [site.shared(Transport).wind(site.steps.time(step)) for step in middles]
 
     @cache
-    def stage(wind: Wind, noise_level: int) -> tuple[Floats, Floats]:
-        moved = model.predict(
-            Belief(identity, 0 * identity, 0), noise_level, middles[winds.index(wind)], middles.step
-        )
-        return moved.mean[:modes, :modes], moved.covariance[:modes, :modes]
+    def stage(wind: Wind, speed: int) -> list[Floats]:
+        return [
+            part[:modes, :modes] for part in model.motion(speed, middles[winds.index(wind)], middles.step)
+        ]
 
-    return np.moveaxis(
-        np.array([[stage(wind, noise_level) for noise_level in noise_levels] for wind in winds]), 2, 0
-    )
+    return np.moveaxis(np.array([[stage(wind, speed) for speed in speeds] for wind in winds]), 2, 0)
 
 
-def _model_run(site: Site, model: ModalModel, points: csr_array, first: int, stride: int) -> Floats:
+def _model_run(site: Site, points: csr_array, first: int, stride: int) -> Floats:
     """(stages + 1, points): the values between the stages, with no readings."""
-    field = model.transport.start(site.scales.initial, site.steps.time(first))
+    field = site.shared(Transport).start(site.scales.initial, site.steps.time(first))
     ends = [points @ field]
     for stage in range(1, STAGES + 1):
         if site.settings.has_physics:
             time = site.steps.time(first + stage * stride)
-            field = model.transport.step(field, time, stride * site.settings.step)
+            field = site.shared(Transport).step(field, time, stride * site.settings.step)
         ends.append(points @ field)
     return np.array(ends)
 

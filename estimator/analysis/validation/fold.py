@@ -1,6 +1,6 @@
 """One run of the log with some sensors hidden, scoring at each step what it predicts of them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,9 +13,7 @@ from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.site.covariates import Locations
 from isobit.estimator.site.site import Site
 from isobit.estimator.tracking.evidence import Evidence
-from isobit.estimator.tracking.pending import Pending
-from isobit.estimator.tracking.recent import Recent
-from isobit.estimator.tracking.replay import replay
+from isobit.estimator.tracking.replay import replay, with_evidence
 from isobit.estimator.tracking.snapshot import Snapshot
 
 _ANALOGUE_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -28,26 +26,11 @@ def score_fold(
     """`hidden` is by sensor. `reached` is told each step as it is done."""
     scores, scorer = Scores.none(len(site.sensors)), _Scorer(site, readings, hidden)
     snapshots = replay(site, readings[~hidden[readings.sensor]])
-    for snapshot, evidence in _with_evidence(site, readings, snapshots):
+    for snapshot, evidence in with_evidence(site, readings, snapshots):
         if snapshot.step >= first_scored:
             scorer.score(snapshot, evidence, scores)
         reached(snapshot.step)
     return scores
-
-
-def _with_evidence(
-    site: Site, readings: Readings, snapshots: Iterator[Snapshot]
-) -> Iterator[tuple[Snapshot, Evidence]]:
-    """Each snapshot, with what all the sensors said at its step under the tracker's time rules."""
-    pending, recent, previous = Pending(site.steps), Recent(site), None
-    pending.add(readings)
-    for snapshot in snapshots:
-        for _ in range(1 if previous is None else min(snapshot.step - previous, site.horizon + 2)):
-            recent.slide()
-        due, steps = pending.take(previous := snapshot.step)
-        if len(due):
-            recent.insert(due, np.minimum(snapshot.step - steps, site.horizon + 1))
-        yield snapshot, recent.evidence(snapshot.step)
 
 
 class _Scorer:

@@ -30,31 +30,12 @@ class Diagonal:
         return self
 
 
-def as_array(operator: Operator) -> Floats:
-    """As `core.predict` takes a transition: a matrix, or a diagonal's entries."""
-    return np.ascontiguousarray(operator.entries if isinstance(operator, Diagonal) else operator)
-
-
-def sandwich(outer: Operator, symmetric: Floats) -> Floats:
-    """A P Aᵀ"""
-    return outer @ (outer @ symmetric).T
-
-
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor. It overwrites its argument."""
     factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError("a covariance is no longer positive definite")
     return np.asarray(factor)
-
-
-def noisy_factor(covariance: Floats, weight: Floats) -> Floats:
-    """The lower factor of K + W⁻¹, in place of K.
-
-    Cholesky's accuracy does not depend on the rows' scales, so this is as safe as I + W½ K W½.
-    """
-    covariance.ravel("K")[:: len(covariance) + 1] += 1 / weight
-    return cholesky(covariance)
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:

@@ -11,7 +11,6 @@ from isobit.estimator.filters.noise.family import Family
 
 
 class Exponential(Family):
-    corners = (1.0, 6.0)
     bounded = True
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:

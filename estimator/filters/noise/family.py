@@ -9,12 +9,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from isobit.estimator.arrays import Flags, Floats
-from isobit.estimator.filters.noise.quadrature import marginal_by_quadrature
 
 
 class Family(ABC):
-    corners: tuple[float, float]
-    """Margins at which to split an integral: the cost is smooth between them and on either side."""
     safe_step = 0.0
     """A Newton step shorter than this needs no line search, since the curvature changes slowly."""
     bounded = False
@@ -33,8 +30,3 @@ class Family(ABC):
     def wall(self, above: Flags) -> Floats:
         """The margin at and below which the bit is impossible."""
         return np.full(above.shape, -np.inf)
-
-    def marginal(self, margin: Floats, above: Flags, sd: Floats) -> tuple[Floats, Floats, Floats]:
-        """The cost, slope and curvature when the margin is itself normal, with this mean and sd."""
-        margin, above, sd = np.broadcast_arrays(margin, above, sd)
-        return marginal_by_quadrature(self.cost, self.corners, self.wall(above), margin, above, sd)

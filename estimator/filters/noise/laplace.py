@@ -9,8 +9,6 @@ _SCALE = 0.5**0.5
 
 
 class Laplace(Family):
-    corners = (0.0, 5.0)
-
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         return rng.laplace(0, _SCALE, size)
 

@@ -10,7 +10,6 @@ _SCALE = 3**0.5 / np.pi
 
 
 class Logistic(Family):
-    corners = (-4.0, 4.0)
     safe_step = 0.3
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:

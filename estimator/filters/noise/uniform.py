@@ -10,7 +10,6 @@ _REACH = 3**0.5
 
 
 class Uniform(Family):
-    corners = (-_REACH, _REACH)
     bounded = True
 
     def sample(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
