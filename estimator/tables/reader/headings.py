@@ -92,5 +92,6 @@ class Heading:
 
 def words_in(text: str) -> list[str]:
     """In lower case: "batteryLow" and "BATTERY_LOW" both give battery, low."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text[:200])
+    plain = unicodedata.normalize("NFKC", text[:200])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
     return re.findall(r"[^\W_]+", spaced.casefold())
