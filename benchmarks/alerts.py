@@ -33,9 +33,9 @@ CONDITIONS = {"sound": (0.1, 0), "noisy": (0.35, 0), "stuck": (0.1, 2)}
 """The sensors' noise sd, and how many are stuck: half on and half off, from the start."""
 RULES = {
     "zone above 5 °C": {"above": LIMIT},
-    "the same, for 10 min": {"above": LIMIT, "for": "10min"},
+    "the same, for 5 min": {"above": LIMIT, "for": "5min"},
     "any sensor trips": {"on": "tripped"},
-    "any trips, for 10 min": {"on": "tripped", "for": "10min"},
+    "any trips, for 5 min": {"on": "tripped", "for": "5min"},
 }
 
 
