@@ -19,11 +19,13 @@ from isobit.estimator.analysis.distribution import distribution
 from isobit.estimator.analysis.fit.search import fit
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.threads import blas_threads
+from isobit.estimator.tracking.hindsight import hindsight
 from isobit.estimator.tracking.snapshot import STATUSES
 
 SHARES = {"nominal": 0.1, "slow": 0.06, "leak": 0.45}
 """Of the no-sensor error."""
-SEEDS = range(100, 120)
+SEEDS = range(200, 220)
+"""No constant was chosen on these."""
 
 
 def given(folder):
@@ -44,6 +46,10 @@ def room(scenario):
     measured += f"; median {np.median(held):.0%} in the interval, lowest {held.min():.0%}"
     met = np.median(ratios) <= SHARES[scenario] and np.median(held) >= 0.8
     yield f"L-shape, {scenario}, {len(runs)} seeds", measured, f"{SHARES[scenario]}; 80%", met
+    after, held = np.transpose([case.score(hindsight(case.site, case.readings)) for case in runs])
+    share, held = np.median(after / errors), np.median(held)
+    measured = f"median {share:.2f} of the live error; median {held:.0%} in the interval"
+    yield "the same in hindsight", measured, "below 1; 80%", share < 1 and held >= 0.8
 
 
 def watched(case):
