@@ -66,7 +66,7 @@ def test_a_wild_threshold_is_left_out_of_a_file_of_python_and_of_a_log_already_s
         assert_published(service.api, expected)
 
 
-def test_a_backlog_is_marked_as_stored_and_reaches_the_report(tmp_path):
+def test_a_backlog_is_marked_as_stored_and_reaches_the_report_and_hindsight(tmp_path):
     file = write_site(tmp_path, alert=[{"name": "high", "above": 7, "of": "mean"}])
     backlog = [reading(step, f"s{n}") for step in range(5, 45) for n in range(6)]
     on_time = bits(*range(5), *range(45, 55))
@@ -84,4 +84,8 @@ def test_a_backlog_is_marked_as_stored_and_reaches_the_report(tmp_path):
         # The alerts are those that were raised at the time.
         return [row for row in csv.reader(text.splitlines()) if row[0] != "alert"]
 
-    assert report("store") == report("export.csv") == report("whole.jsonl")
+    assert report("store") == report("whole.jsonl")
+
+    options = "--smooth", "--at", tmp_path / "room.csv", "--out", "-"
+    smoothed = [run("estimate", file, tmp_path / log, *options)[:2] for log in ("export.csv", "whole.jsonl")]
+    assert smoothed[0] == smoothed[1] and smoothed[0][0] == 0
