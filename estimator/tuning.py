@@ -75,16 +75,18 @@ JUMP_HAZARD, JUMP_SDS = 1e-4, 6.0
 """The chance in a step that the whole field jumps; and the move, in sds, that the smoother takes for one."""
 MOST_ANCHORS = 256
 
-FIRST_LEARNING, LEARNING_INTERVAL = 16, 512
-"""The scales are learned at this many steps, at each doubling, and then at this interval."""
+LEARNING_STEPS, LEARNING_INTERVAL = (16, 40, 100, 256), 1000
+"""The scales are learned after so many steps with readings, and then at this interval."""
 RECORD_STEPS, RECORD_READINGS = 256, 60_000
 """The most that is kept to learn from."""
-LEARNING_SENSORS, LEARNING_SNAPSHOTS, PASSING_STEPS = 80, 48, 128
-"""Learning takes this many sensors. The passing structure takes so many single steps, and recent ones."""
+GROUP_SENSORS, MOST_GROUPS = 40, 2
+"""Learning takes so many groups of at most so many sensors."""
+LEARNING_SNAPSHOTS, PASSING_STEPS = 32, 48
+"""The passing structure learns from so many single steps, and from a run of so many recent ones."""
 SNAPSHOT_WEIGHT = 3.0
 """† What single steps count for beside a run of steps. They show the field's sizes whatever its dynamics."""
-LEARNING_ITERATIONS, LEARNING_GAIN = 2, 3.0
-"""The most steps of Fisher scoring each time, and the gain in nats that is worth another."""
+SHORT_RECORD, LEARNING_GAIN = 64, 3.0
+"""A record of up to so many steps gets a second step of Fisher scoring, if the first gained so many nats."""
 LEAST_LIKELIHOOD = 2e-4
 """† Added to each reading's, so that a broken sensor cannot choose the scales. Much more shrinks them."""
 
@@ -94,8 +96,8 @@ HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (1e-1, 0.00
 """With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
-EVIDENCE_WEIGHT = 1.0
 HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
+"""Added to each reading's, so that no one reading rules a hypothesis out."""
 PHYSICS_SD = {"diffusivity": 0.5, "decay_time": 0.5, "wind_speed": 0.3, "wind_veer": 0.3}
 """The prior sd of each error: of a logarithm for the first two, and as a share of the wind for the others."""
 PHYSICS_WANDER = 0.003

@@ -110,13 +110,27 @@ def whiten(
             factor[i, j] = entry = entry / factor[j, j]
             residual -= entry * innovation[j]
             pivot -= entry * entry
-            for column in range(cross.shape[1]):
-                gain[i, column] -= entry * gain[j, column]
+        _subtract_rows(gain, i, factor[i])
         factor[i, i] = root = np.sqrt(max(pivot, 0.0) + 1 / precision[row])
         innovation[i], scale = residual / root, 1 / root
         for column in range(cross.shape[1]):
             gain[i, column] *= scale
     return gain, innovation
+
+
+@compiled
+def _subtract_rows(rows: Floats, target: int, weights: Floats) -> None:
+    """Takes the weighted rows before the target from it, four at a time to save passes over it."""
+    own, whole = rows[target], target - target % 4
+    for j in range(0, whole, 4):
+        a, b, c, d = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        first, second, third, fourth = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
+        for k in range(len(own)):
+            own[k] -= a * first[k] + b * second[k] + c * third[k] + d * fourth[k]
+    for j in range(whole, target):
+        a, first = weights[j], rows[j]
+        for k in range(len(own)):
+            own[k] -= a * first[k]
 
 
 def smooth(

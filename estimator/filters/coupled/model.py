@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from isobit.estimator.arrays import Floats, Ints, State
+from isobit.estimator.arrays import Flags, Floats, Ints, State
 from isobit.estimator.filters.coupled.observations import Observations
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.warp import Latent, Warp
@@ -48,9 +48,11 @@ class Model(Protocol[Belief]):
 
     def predict(self, belief: Belief, step: int, inputs: State) -> Belief: ...
 
-    def expect(self, belief: Belief, readings: Observations, inputs: State) -> Expectation: ...
+    def expect(self, belief: Belief, readings: Observations, trusted: Flags, inputs: State) -> Expectation:
+        """Every reading is scored, but only the trusted ones speak for their neighbours."""
 
-    def update(self, belief: Belief, readings: Observations, inputs: State) -> Belief: ...
+    def update(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
+        """An untrusted reading here is a lone witness: it may be of a local event, and not of the field."""
 
     def forecast(self, belief: Belief, step: int, baseline: Floats) -> tuple[Belief, Floats]:
         """The belief and the baseline at a later step, if nothing is heard until then."""

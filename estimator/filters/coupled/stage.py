@@ -37,16 +37,16 @@ class Stages:
         model, (_, watch, events, _) = self.model, stage
         belief = model.predict(stage.belief, readings.step, inputs)
         if len(events):
+            heard = np.zeros(len(watch.suspect), bool)
+            heard[readings.sensor] = True
             is_old = events[:, STEP] < readings.step - self._site.horizon
-            events = events[~is_old & ~np.isin(events[:, SENSOR], readings.sensor)]
+            events = events[~(is_old | heard[events[:, SENSOR].astype(int)])]
         if len(readings.sensor):
             trusted, analogue = watch.suspect[readings.sensor] == 0, readings.is_analogue
             wild = analogue
             if analogue.any():
-                wild = wild_values(
-                    readings, model.expect(belief, readings.trusting(trusted & ~analogue), inputs)
-                )
-            expected = model.expect(belief, readings.trusting(trusted & ~wild), inputs)
+                wild = wild_values(readings, model.expect(belief, readings, trusted & ~analogue, inputs))
+            expected = model.expect(belief, readings, trusted & ~wild, inputs)
             watch = judged(watch, readings, expected, wild, self._site.settings.estimator.detect_faults)
             trusted = watch.suspect[readings.sensor] == 0
             witness = trusted & (watch.disagrees[readings.sensor] > 0) & ~analogue
@@ -60,6 +60,8 @@ class Stages:
                 trusted &= ~wild | (real & is_alone)
             if witness.any() and np.isfinite(expected.spread):
                 events = np.vstack([events, witnessed(readings, expected, witness)])
+                if self._site.settings.has_physics:
+                    readings = readings.trusting(~witness)
             readings = readings.only(trusted)
         return Stage(model.update(belief, readings, inputs), watch, events, readings)
 

@@ -12,7 +12,7 @@ import numpy as np
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats
 from isobit.estimator.filters.core import moment_match, predict
-from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE
+from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, TRUSTED
 from isobit.estimator.filters.coupled.model import Gaussian
 from isobit.estimator.filters.coupled.physical.dynamics import Dynamics
 from isobit.estimator.filters.coupled.physical.errors import Errors
@@ -125,7 +125,9 @@ class Hypotheses:
             np.empty_like(mixture.covariances),
             mixture.factors,
         )
-        scores = np.empty(len(means))
+        # Only a source can answer for a lone witness. Under the other hypotheses it is a local event.
+        scores, least = np.empty(len(means)), tuning.HYPOTHESIS_LEAST_LIKELIHOOD
+        floor = np.where(table[:, TRUSTED], least, tuning.EVENT_CHANCE)
         for index, unresolved in enumerate(mixture.unresolved):
             own = table.copy()
             own[:, EXTRA_VARIANCE] += unresolved
@@ -133,14 +135,13 @@ class Hypotheses:
                 means[index], covariances[index], likelihood = update_field(
                     means[index], mixture.covariances[index], outputs, own, tuning.SWEEPS, self._by_mode
                 )
-                scores[index] = np.log(likelihood + tuning.HYPOTHESIS_LEAST_LIKELIHOOD).sum()
+                scores[index] = np.log(likelihood + floor).sum()
             elif self.sources:
+                own[:, TRUSTED] = 1
                 scores[CLEAN:], means[CLEAN:], factors, covariances[CLEAN] = self.sources.update(
                     mixture.weights[CLEAN:], means[CLEAN:], factors, mixture.covariances[CLEAN], outputs, own
                 )
-        weights = np.maximum(
-            mixture.weights * np.exp(tuning.EVIDENCE_WEIGHT * (scores - scores.max())), 1e-100
-        )
+        weights = np.maximum(mixture.weights * np.exp(scores - scores.max()), 1e-100)
         return Mixture(weights / weights.sum(), means, covariances, factors, mixture.unresolved)
 
     def _switched(self, mixture: Mixture) -> Mixture:

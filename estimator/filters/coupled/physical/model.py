@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from isobit.estimator.filters.core import BATCH, predict, smooth
-from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, HIGH, LOW, NOISE_SD
+from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, HIGH, LOW, NOISE_SD, TRUSTED
 from isobit.estimator.filters.coupled.model import Expectation, Findings, Gaussian, Normals, ripples, root
 from isobit.estimator.filters.coupled.neighbours import leave_one_out
 from isobit.estimator.filters.coupled.observations import Observations, on_latent_scale
@@ -77,9 +77,10 @@ class PhysicalModel:
         # Merging waits for the update.
         return Belief(belief.merged, mixture, step)
 
-    def expect(self, belief: Belief, readings: Observations, inputs: State) -> Expectation:
+    def expect(self, belief: Belief, readings: Observations, trusted: Flags, inputs: State) -> Expectation:
         table = self._table(readings, inputs)
         table[:, EXTRA_VARIANCE] += self._misfit_unresolved
+        table[:, TRUSTED] = trusted
         factors, row = self._misfit_at_sensors, readings.sensor
         if self._away(readings).any():
             factors, row = self._seen(readings) @ self._misfit, np.arange(len(row))

@@ -5,22 +5,23 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from isobit.estimator.arrays import Floats, Ints, State
-from isobit.estimator.filters.core import moment_match
+from isobit.estimator.filters.core import moment_match, project
 from isobit.estimator.filters.coupled.model import Gaussian
 from isobit.estimator.filters.coupled.observations import Observations
 from isobit.estimator.filters.coupled.statistical.learning import Estimate, Learned, skew, unlearned, values
 from isobit.estimator.filters.coupled.statistical.priors import Priors, Span
 from isobit.estimator.filters.coupled.statistical.space import Kernel, Places, Space
-from isobit.estimator.filters.coupled.statistical.structure import COMMON, Structure, kriging
+from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, Structure, kriging
 
 
 class Fitted:
     def __init__(self, space: Space, priors: Priors, learned: Learned, span: Span, anchors: Places) -> None:
         self._space, self.learned, self.span, self.anchors = space, learned, span, anchors
         self.warp = priors.warp(span, skew(learned))
-        kernel = Kernel(space, anchors, anchors)
+        self._shares, kernel = np.full(len(learned), 1 / len(learned)), Kernel(space, anchors, anchors)
         self.structures = [
             Structure(priors.scales(name, values(own), span, self.warp), kernel, priors.period)
             for name, own in learned.items()
@@ -46,32 +47,34 @@ class Fitted:
 
     def averaged(self, beliefs: Sequence[Gaussian], cycles: Floats) -> Gaussian:
         """The structures' average belief in: the common value, the effects, and the anchors' patterns."""
-        common, count = np.array([1, *cycles, 1]), len(self.anchors.xy)
-        size = 1 + self.anchors.covariates.shape[1] + count
+        size = len(self._sums[0])
         means, covariances = np.empty((len(beliefs), size)), np.empty((len(beliefs), size, size))
-
-        def summed(rows: Floats, into: Floats) -> Floats:
-            into[0], into[1:] = common @ rows[:COMMON], rows[COMMON : COMMON + size - 1]
-            if len(rows) >= COMMON + size:
-                into[-count:] += rows[-count:]
-            return into
-
-        for index, (mean, covariance) in enumerate(beliefs):
-            summed(mean, means[index])
-            summed(summed(covariance, np.empty((size, len(mean)))).T, covariances[index])
-        return moment_match(np.full(len(beliefs), 1 / len(beliefs)), means, covariances)
+        for index, (belief, sums) in enumerate(zip(beliefs, self._sums, strict=True)):
+            sums = sums.copy()
+            sums[0, CYCLES] = cycles
+            means[index], _, covariances[index] = project(*belief, sums)
+        return moment_match(self._shares, means, covariances)
 
     @cached_property
     def map(self) -> tuple[NDArray[np.float32], Floats]:
-        """The weights that take `averaged` to the map's places, and the variance that they leave."""
+        """The weights (averaged, places) that give the map, and the variance that they leave at each place."""
         places = self._space.map
         kernel, share = Kernel(self._space, places, self.anchors), 1 / len(self.structures)
         between = sum(share * sum(structure.between) for structure in self.structures)
         across = sum(share * sum(structure.patterns(kernel)) for structure in self.structures)
         weights, residual = kriging(np.asarray(between), np.asarray(across))
-        return np.column_stack([np.ones(len(weights)), places.covariates, weights]).astype(
-            np.float32
-        ), residual
+        weights = np.vstack([np.ones(len(weights)), places.covariates.T, weights.T])
+        return np.ascontiguousarray(weights, np.float32), residual
+
+    @cached_property
+    def _sums(self) -> list[Floats]:
+        """For each structure, the matrix from its state to `averaged`, but for the cycles."""
+        count, covariates = self.anchors.covariates.shape
+        common = np.eye(1, COMMON) + np.eye(1, COMMON, COMMON - 1)
+        return [
+            block_diag(common, np.eye(covariates), np.tile(np.eye(count), len(structure.between)))
+            for structure in self.structures
+        ]
 
     @cached_property
     def state(self) -> State:

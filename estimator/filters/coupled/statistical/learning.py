@@ -1,6 +1,7 @@
 """Learning the scales: those under which the readings are most probable, with a weak log-normal prior."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from isobit.estimator.filters.coupled.statistical.space import Space
 from isobit.estimator.filters.coupled.statistical.structure import Structure
 
 _DIFFERENCE = 0.02
-_LONGEST_MOVE = 1.0
+_LONGEST_MOVE, _LONGEST_STRETCH = 1.0, 3.0
 _FARTHEST = 6.0
 """In the prior's sds."""
 
@@ -29,8 +30,7 @@ class Estimate(NamedTuple):
 
 def is_due(heard: int) -> bool:
     """Whether to learn at the step that brings the count of steps with readings to this."""
-    doubled = heard & (heard - 1) == 0
-    return heard >= tuning.FIRST_LEARNING and (doubled or heard % tuning.LEARNING_INTERVAL == 0)
+    return heard in tuning.LEARNING_STEPS or heard % tuning.LEARNING_INTERVAL == 0
 
 
 def unlearned() -> Learned:
@@ -52,49 +52,34 @@ def skew(learned: Learned) -> float:
 
 def learn(space: Space, priors: Priors, span: Span, record: Record, learned: Learned) -> Learned:
     """Better scales than these, for each structure in turn. The first also chooses the warp."""
-    record = _of_some_sensors(record)
     rows = np.unique(np.linspace(0, len(record) - 1, tuning.LEARNING_SNAPSHOTS).astype(int))
-    snapshots = Replay(space, tuple(record[row] for row in rows), tuning.LEARNING_SENSORS)
-    lessons = {
-        "passing": [
-            (Replay(space, record[-tuning.PASSING_STEPS :], tuning.LEARNING_SENSORS), 1.0),
-            (snapshots, tuning.SNAPSHOT_WEIGHT),
-        ],
-        "lasting": [(Replay(space, record, tuning.LEARNING_SENSORS), 1.0)],
-    }
-    learned = dict(learned)
-    for name in lessons:
+    lessons: dict[str, list[_Lesson]] = {"passing": [], "lasting": []}
+    for group in _groups(record):
+        snapshots = tuple(group[row] for row in rows)
+        for name, steps, weight, alone in (
+            ("passing", snapshots, tuning.SNAPSHOT_WEIGHT, True),
+            ("passing", group[-tuning.PASSING_STEPS :], 1.0, False),
+            ("lasting", group, 1.0, False),
+        ):
+            lessons[name].append(_Lesson(Replay(space, steps, 2 * tuning.GROUP_SENSORS), weight, alone))
+    learned, iterations = dict(learned), 1 + (len(record) <= tuning.SHORT_RECORD)
+    for name, own in lessons.items():
         free = priors.free(name, span)
-
-        def log_likelihoods(logs: Floats, name: str = name, names: tuple[str, ...] = tuple(free)) -> Floats:
-            tried = dict(zip(names, np.exp(logs).tolist(), strict=True))
-            warp = priors.warp(span, tried.get("skew", skew(learned)))
-            scales, terms = priors.scales(name, tried, span, warp), []
-            for replay, weight in lessons[name]:
-                structure = Structure(scales, replay.kernel, priors.period)
-                chances = replay.filter(structure, warp, structure.stationary, alone=replay is snapshots)[1]
-                term = np.log(chances + tuning.LEAST_LIKELIHOOD)
-                value = replay.table[:, LOW]
-                if (measured := value == replay.table[:, HIGH]).any():
-                    # A density depends on its scale. One at the minimum is a chance, and does not.
-                    measured &= (value > warp.origin) | (not warp.bounded)
-                    term[measured] += np.log(warp.slope(value[measured]))
-                terms.append(weight * term)
-            return np.concatenate(terms)
-
-        start = np.log([learned[name][scale].value for scale in free])
-        median, sd = np.transpose(list(free.values()))
-        logs, errors = maximise(log_likelihoods, start, np.log(median), sd)
-        learned[name] = learned[name] | dict(
-            zip(free, map(Estimate, np.exp(logs).tolist(), errors.tolist()), strict=True)
+        objective = partial(_log_likelihoods, priors, span, name, list(free), skew(learned), own)
+        start, (median, sd) = (
+            np.log([learned[name][scale].value for scale in free]),
+            np.transpose([*free.values()]),
         )
+        logs, errors = maximise(objective, start, np.log(median), sd, iterations)
+        estimates = map(Estimate, np.exp(logs).tolist(), errors.tolist())
+        learned[name] = learned[name] | dict(zip(free, estimates, strict=True))
     return learned
 
 
 def maximise(
-    log_likelihoods: Callable[[Floats], Floats], start: Floats, centre: Floats, sd: Floats
+    log_likelihoods: Callable[[Floats], Floats], start: Floats, centre: Floats, sd: Floats, iterations: int
 ) -> tuple[Floats, Floats]:
-    """A few steps of Fisher scoring on Σ log-likelihoods + a normal prior. Returns the best, and its sds.
+    """Steps of Fisher scoring on Σ log-likelihoods + a normal prior. Returns the best point, and its sds.
 
     The information is the outer product of the terms' gradients, which are forward differences.
     """
@@ -105,26 +90,64 @@ def maximise(
         return float(terms.sum() - np.sum(((point - centre) / sd) ** 2) / 2), point, terms
 
     best = scored(start)
-    for _ in range(tuning.LEARNING_ITERATIONS):
+    for _ in range(iterations):
         before, point, terms = best
         slopes = np.array([log_likelihoods(point + _DIFFERENCE * axis) - terms for axis in np.eye(len(sd))])
         slopes /= _DIFFERENCE
+        gradient = slopes.sum(axis=1) - (point - centre) / sd**2
         covariance = np.linalg.inv(slopes @ slopes.T + np.diag(sd**-2.0))
-        move = covariance @ (slopes.sum(axis=1) - (point - centre) / sd**2)
+        move = covariance @ gradient
         move /= max(1, np.abs(move).max() / _LONGEST_MOVE)
-        full = scored(point + move)
-        other = scored(point + move * (2.5 if full[0] > before else 0.3))
-        best = max(best, full, other, key=lambda each: each[0])
+        full, rise = scored(point + move), float(gradient @ move)
+        # The top of the parabola through both ends, with the gradient at the first.
+        length = float(np.clip(rise / 2 / max(before + rise - full[0], 1e-9), 0.1, _LONGEST_STRETCH))
+        others = [scored(point + length * move)] if abs(length - 1) > 0.3 else []
+        best = max([best, full, *others], key=lambda each: each[0])
         if best[0] - before < tuning.LEARNING_GAIN:
             break
     return best[1], np.sqrt(covariance.diagonal())
 
 
-def _of_some_sensors(record: Record) -> Record:
-    """A large network learns from a fixed random sample, which holds near pairs as well as far ones."""
+class _Lesson(NamedTuple):
+    replay: Replay
+    weight: float
+    alone: bool
+
+
+def _log_likelihoods(
+    priors: Priors,
+    span: Span,
+    structure: str,
+    names: list[str],
+    skew: float,
+    lessons: list[_Lesson],
+    logs: Floats,
+) -> Floats:
+    """Of each reading, given those before it, when the scales of these names have these logarithms."""
+    tried = dict(zip(names, np.exp(logs).tolist(), strict=True))
+    warp = priors.warp(span, tried.get("skew", skew))
+    scales, terms = priors.scales(structure, tried, span, warp), []
+    for replay, weight, alone in lessons:
+        model = Structure(scales, replay.kernel, priors.period)
+        term = np.log(replay.filter(model, warp, model.stationary, alone=alone)[1] + tuning.LEAST_LIKELIHOOD)
+        value = replay.table[:, LOW]
+        if (measured := value == replay.table[:, HIGH]).any():
+            # A density depends on its scale. One at the minimum is a chance, and does not.
+            measured &= (value > warp.origin) | (not warp.bounded)
+            term[measured] += np.log(warp.slope(value[measured]))
+        terms.append(weight * term)
+    return np.concatenate(terms)
+
+
+def _groups(record: Record) -> list[Record]:
+    """The cost of a step grows with the cube of its readings, so a large network learns in random groups."""
     heard = np.unique(np.concatenate([each.sensor for each in record]))
-    if len(heard) <= tuning.LEARNING_SENSORS:
-        return record
-    chosen = np.zeros(heard[-1] + 1, bool)
-    chosen[np.random.default_rng(0).permutation(heard)[: tuning.LEARNING_SENSORS]] = True
-    return tuple(each.only(chosen[each.sensor]) for each in record)
+    count = -(-len(heard) // tuning.GROUP_SENSORS)
+    if count == 1:
+        return [record]
+    group = np.zeros(heard[-1] + 1, int)
+    group[np.random.default_rng(0).permutation(heard)] = np.arange(len(heard)) % count
+    return [
+        tuple(each.only(group[each.sensor] == index) for each in record)
+        for index in range(min(count, tuning.MOST_GROUPS))
+    ]

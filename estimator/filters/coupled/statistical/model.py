@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from isobit.estimator import tuning
-from isobit.estimator.arrays import Floats, Ints, State, nest, unnest
+from isobit.estimator.arrays import Flags, Floats, Ints, State, nest, unnest
 from isobit.estimator.filters.core import predict, project, smooth
 from isobit.estimator.filters.coupled.likelihood import HIGH, NOISE_SD, TRUSTED
 from isobit.estimator.filters.coupled.model import (
@@ -27,7 +28,7 @@ from isobit.estimator.filters.coupled.statistical.learning import Learned, is_du
 from isobit.estimator.filters.coupled.statistical.priors import Priors
 from isobit.estimator.filters.coupled.statistical.record import Record, Replay, extended, with_noise
 from isobit.estimator.filters.coupled.statistical.space import Space
-from isobit.estimator.filters.coupled.statistical.structure import COMMON, run
+from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, run
 from isobit.estimator.filters.coupled.statistical.summary import summary
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.site.site import Site
@@ -57,6 +58,16 @@ class Belief:
         return self.fitted.averaged(self.states, self.cycles[0])
 
 
+class _Prepared(NamedTuple):
+    stated: Observations
+    """With NaN for each noise sd that the site does not state."""
+    tables: list[Floats]
+    """For each structure, like `outputs`."""
+    outputs: list[Floats]
+    row: Ints
+    """Each reading's row of the outputs."""
+
+
 class StatisticalModel:
     def __init__(self, site: Site) -> None:
         self._site, self._space, self._priors = site, Space(site), Priors(site)
@@ -66,6 +77,7 @@ class StatisticalModel:
         self._learned_noise = float(np.mean(site.sensors.noise_sd[founders] == self._unstated_noise))
         self._summaries: WeakKeyDictionary[Fitted, dict[str, object]] = WeakKeyDictionary()
         self._loaded: Fitted | None = None
+        self._prepared: tuple[Fitted, Observations, _Prepared] | None = None
 
     def prior(self) -> Belief:
         space, founders = self._space, self._space.founders
@@ -84,12 +96,11 @@ class StatisticalModel:
         states = tuple(predict(*state, *motion) for state, motion in zip(belief.states, motions, strict=True))
         return Belief(fitted, states, step, belief.record, belief.heard)
 
-    def expect(self, belief: Belief, readings: Observations, inputs: State) -> Expectation:
+    def expect(self, belief: Belief, readings: Observations, trusted: Flags, inputs: State) -> Expectation:
         fitted = belief.fitted
-        structure, (outputs, row) = fitted.structures[0], fitted.outputs(readings)
-        table = on_latent_scale(self._stated(readings).table, fitted.warp)
-        table, seen = with_noise(table, structure, outputs[0][1][row]), outputs[0][0][row]
-        seen[:, 1:5] = belief.cycles
+        structure, (_, tables, outputs, row) = fitted.structures[0], self._prepare(fitted, readings)
+        table, seen = tables[0].copy(), outputs[0][row]
+        table[:, TRUSTED], seen[:, CYCLES] = trusted, belief.cycles
         mean, covariance = np.zeros(len(structure.rates)), structure.stationary
         if structure.shared > COMMON:
             effects, (known, doubt) = slice(COMMON, structure.shared), belief.states[0]
@@ -102,10 +113,12 @@ class StatisticalModel:
         return Expectation(*others, fitted.warp, 1.0 if has_scale else np.nan)
 
     def update(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
-        readings = self._stated(readings)
         if not len(readings.sensor):
             return belief
-        record, heard = extended(belief.record, readings), belief.heard + 1
+        record, heard = (
+            extended(belief.record, self._prepare(belief.fitted, readings).stated),
+            belief.heard + 1,
+        )
         learned = belief.fitted.learned
         if is_due(heard):
             learned = learn(self._space, self._priors, self._priors.span(record), record, learned)
@@ -119,8 +132,8 @@ class StatisticalModel:
     def field(self, belief: Belief, baseline: Floats) -> Latent:
         (mean, covariance), (weights, residual), space = belief.averaged, belief.fitted.map, self._space
         effects = slice(1, 1 + len(space.covariate_unit))
-        value = (weights @ mean.astype(np.float32)).astype(float)
-        variance = np.vecdot(weights @ covariance.astype(np.float32), weights).clip(min=0) + residual
+        value = (mean.astype(np.float32) @ weights).astype(float)
+        variance = np.abs(np.einsum("ij,ij->j", covariance.astype(np.float32) @ weights, weights)) + residual
         variance += self._white_variance(belief.fitted)
         if space.is_coarse:
             value = space.modes.spread @ (value - space.map.covariates @ mean[effects])
@@ -132,14 +145,14 @@ class StatisticalModel:
 
     def at_sensors(self, belief: Belief, field: Latent) -> Floats:
         mean = belief.states[-1][0]
-        return np.asarray(belief.fitted.at_sensors[-1][0] @ mean + belief.cycles[0] @ mean[1:5])
+        return np.asarray(belief.fitted.at_sensors[-1][0] @ mean + belief.cycles[0] @ mean[CYCLES])
 
     def draws(self, belief: Belief, nodes: Ints, normals: Normals) -> Floats:
         (_, covariance), (weights, residual), space = belief.averaged, belief.fitted.map, self._space
         if space.is_coarse:
-            weights, residual = space.modes.spread[nodes] @ weights, space.modes.spread[nodes] @ residual
+            weights, residual = space.modes.spread[nodes] @ weights.T, space.modes.spread[nodes] @ residual
         else:
-            weights, residual = weights[nodes], residual[nodes]
+            weights, residual = weights.T[nodes], residual[nodes]
         numbers = normals(2 * _WAVES + len(covariance))
         detail = ripples(
             self._site.mesh.nodes[nodes] - self._site.mesh.nodes[0], space.spacing / 2, numbers[: 2 * _WAVES]
@@ -190,7 +203,7 @@ class StatisticalModel:
 
     def refiltered(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
         """`predict` and `update`, with no learning."""
-        belief, readings = self.predict(belief, readings.step, inputs), self._stated(readings)
+        belief = self.predict(belief, readings.step, inputs)
         return replace(belief, states=self._assimilated(belief, readings))
 
     def smoothed(self, belief: Belief, later: Belief, inputs: State) -> Belief:
@@ -211,11 +224,20 @@ class StatisticalModel:
         firsts = (each.first(self._priors.initial_sd(fitted.warp)) for each in fitted.structures)
         return Belief(fitted, tuple((np.zeros(len(first)), first) for first in firsts))
 
-    def _stated(self, readings: Observations) -> Observations:
-        """With NaN for each noise sd that the site does not state."""
+    def _prepare(self, fitted: Fitted, readings: Observations) -> _Prepared:
+        """A step asks more than once, so the last answer is kept."""
+        if (last := self._prepared) and last[0] is fitted and last[1] is readings:
+            return last[2]
         table = readings.table.copy()
-        table[table[:, NOISE_SD] == self._unstated_noise, NOISE_SD] = np.nan
-        return readings._replace(table=table)
+        table[table[:, NOISE_SD] == self._unstated_noise, NOISE_SD], table[:, TRUSTED] = np.nan, 1
+        latent, (outputs, row) = on_latent_scale(table, fitted.warp), fitted.outputs(readings)
+        tables = [
+            with_noise(latent, each, own[1][row])
+            for each, own in zip(fitted.structures, outputs, strict=True)
+        ]
+        prepared = _Prepared(readings._replace(table=table), tables, [own[0] for own in outputs], row)
+        self._prepared = fitted, readings, prepared
+        return prepared
 
     def _white_variance(self, fitted: Fitted) -> float:
         """Readings cannot tell their own noise from the field's fastest detail, so the map allows for it."""
@@ -223,31 +245,19 @@ class StatisticalModel:
         return self._learned_noise * sum(noises) / len(noises)
 
     def _assimilated(self, belief: Belief, readings: Observations) -> tuple[Gaussian, ...]:
-        fitted, ends = belief.fitted, np.array([len(readings.sensor)])
-        table, (outputs, row) = on_latent_scale(readings.table, fitted.warp), fitted.outputs(readings)
+        _, tables, outputs, row = self._prepare(belief.fitted, readings)
+        step = _NO_GAP, belief.cycles, np.array([len(row)]), row
+        options = tuning.SWEEPS, self._by_mode, tuning.JUMP_HAZARD
         return tuple(
-            run(
-                *state,
-                structure.stationary,
-                structure.rates,
-                seen,
-                _NO_GAP,
-                belief.cycles,
-                ends,
-                row,
-                with_noise(table, structure, residual[row]),
-                tuning.SWEEPS,
-                self._by_mode,
-                tuning.JUMP_HAZARD,
-            )[:2]
-            for structure, state, (seen, residual) in zip(
-                fitted.structures, belief.states, outputs, strict=True
+            run(*state, each.stationary, each.rates, seen, *step, table, *options)[:2]
+            for each, state, seen, table in zip(
+                belief.fitted.structures, belief.states, outputs, tables, strict=True
             )
         )
 
     def _is_outgrown(self, fitted: Fitted, readings: Observations, heard: int) -> bool:
         """Whether measured values have left the span that set the latent scale."""
-        if heard > tuning.FIRST_LEARNING and heard % 16:
+        if heard > tuning.LEARNING_STEPS[0] and heard % 16:
             return False
         values, (low, high, is_known) = readings.low[readings.is_analogue], fitted.span
         return bool(len(values)) and (

@@ -21,7 +21,8 @@ Scales = dict[str, float]
 """By the names in `tuning.STRUCTURES`. Sizes are on the latent scale, ranges in metres and times in steps."""
 COMMON = 6
 """The states that all places share: the level, two harmonics of the cycle, and the usual level."""
-_CYCLES = slice(1, 5)
+CYCLES = slice(1, 5)
+_HARMONICS, _PHASES = 2 * np.pi * np.array([1, 1, 2, 2]), np.pi / 2 * np.array([0, 1, 0, 1])
 
 
 class Structure:
@@ -38,7 +39,7 @@ class Structure:
         self.stationary, self.rates = np.zeros((states, states)), np.empty(states)
         np.fill_diagonal(self.stationary[:shared, :shared], np.square(sds + [tuning.EFFECT_SD] * covariates))
         self.rates[:shared] = 1 / tuning.USUAL_TIME
-        self.rates[0], self.rates[_CYCLES] = 1 / scales["level_time"], 1 / (tuning.CYCLE_MEMORY * period)
+        self.rates[0], self.rates[CYCLES] = 1 / scales["level_time"], 1 / (tuning.CYCLE_MEMORY * period)
         for index, (between, time) in enumerate(
             zip(self.between, ("pattern_time", "lasting_time"), strict=False)
         ):
@@ -87,8 +88,7 @@ class Structure:
 
     def cycles(self, steps: Ints) -> Floats:
         """(steps, 4): the outputs of the cycles' states."""
-        angle = 2 * np.pi * (steps / self.period % 1)
-        return np.cos(np.multiply.outer(angle, (1, 1, 2, 2)) - (0, np.pi / 2, 0, np.pi / 2))
+        return np.cos((steps / self.period % 1)[:, None] * _HARMONICS - _PHASES)
 
 
 def variance(scales: Scales) -> float:
