@@ -68,7 +68,7 @@ async def _work_alone(stack: AsyncExitStack, options: Options, open_sites: Opene
     sites = await open_sites(store)
     for name, live in sites.items():
         is_rewinding = ceiling(await live.store.rewinds(), live.broadcast.rewound) < inf
-        if live.broadcast.through > live.intake.closed and not is_rewinding:
+        if live.broadcast.through > live.timekeeper.closed and not is_rewinding:
             raise InputError(
                 f"{folder}: the history of {name} runs past its readings, as if readings.db came from "
                 "an older backup; move estimates.db away to have the history rebuilt"

@@ -1,1 +1,1 @@
-"""From a batch to the log, and back: `intake` queues it, `admission` judges it, and `journal` reads it."""
+"""From a batch to the log: `intake` queues it, `admission` judges it, and `timekeeper` logs it."""

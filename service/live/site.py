@@ -17,6 +17,7 @@ from isobit.service.alerts.zones import Item
 from isobit.service.errors import Unavailable
 from isobit.service.ingest.admission import REASONS, grace, leeway
 from isobit.service.ingest.intake import Batch, Intake
+from isobit.service.ingest.timekeeper import Timekeeper
 from isobit.service.live.broadcast import Broadcast, Publication
 from isobit.service.live.history import History
 from isobit.service.live.progress import Progress, refresh
@@ -53,7 +54,8 @@ class LiveSite:
     ) -> None:
         self.site, self.store, self.options, self.truth = site, store, options, truth
         self.metrics = SiteMetrics(site.name)
-        self.intake = Intake(site, options.clock, store, self.metrics, lambda: self.owned)
+        self.timekeeper = Timekeeper(site, options.clock, store, lambda: self.owned)
+        self.intake = Intake(self.timekeeper, store, self.metrics)
         self.broadcast = Broadcast()
         self.history = History(site, store, self.note_skipped)
         self.sensors = LiveSensors(site, store, self._use)
@@ -64,7 +66,7 @@ class LiveSite:
         self.bridge: Callable[[], Awaitable[None]] | None = None
         """Runs the MQTT bridge, for as long as this worker leads the site."""
         self.warnings: list[Callable[[], Iterable[str]]] = [
-            self.intake.warnings,
+            self.timekeeper.warnings,
             self._own_warnings,
             self.alerts.problems,
         ]
@@ -76,19 +78,19 @@ class LiveSite:
         self._skipped: list[str] = []
 
     async def open(self) -> None:
-        self.intake.closed = self._closed_at_start = await self.store.closed()
+        self.timekeeper.closed = self._closed_at_start = await self.store.closed()
         await self.alerts.open()
         await self.sensors.load()
         await refresh(self.broadcast, self.store, self.history)
 
     def now(self) -> float:
         """Unix seconds, unmoved by a passing jump of the host's clock."""
-        return self.intake.host_clock.now()
+        return self.timekeeper.host_clock.now()
 
     @property
     def open_time(self) -> float:
         """The start of the open step, or now if none has closed: the time of the sensor table in force."""
-        closed = max(self.intake.closed, self.broadcast.through)
+        closed = max(self.timekeeper.closed, self.broadcast.through)
         return self.now() if closed == NEVER else just_after(closed)
 
     @property
@@ -98,13 +100,13 @@ class LiveSite:
     @property
     def unready(self) -> str | None:
         """Why this worker should get no traffic yet, apart from a mismatch."""
-        behind = self.intake.closed - self.now()
+        behind = self.timekeeper.closed - self.now()
         if self.options.clock == "wall" and behind > leeway(self.site):
             return (
-                f"the host's clock is {behind:,.0f} s behind the last step, {iso(self.intake.closed)}: "
+                f"the host's clock is {behind:,.0f} s behind the last step, {iso(self.timekeeper.closed)}: "
                 'set the clock or, if it is right, POST /advance with the present "time" and "undo": true'
             )
-        due = min(self._closed_at_start, self.intake.closed)
+        due = min(self._closed_at_start, self.timekeeper.closed)
         self._has_caught_up |= self.broadcast.through >= due and self.broadcast.replayed is None
         if self._has_caught_up or self.problem:
             return None
@@ -113,7 +115,7 @@ class LiveSite:
     @property
     def lag(self) -> float:
         """Seconds from the last step estimated to the last step due."""
-        due = self.site.steps.time(self._due()) if self.options.clock == "wall" else self.intake.closed
+        due = self.site.steps.time(self._due()) if self.options.clock == "wall" else self.timekeeper.closed
         replayed = self.broadcast.replayed
         reached = self.broadcast.through if replayed is None else replayed
         return max(0.0, due - reached) if reached != NEVER else 0.0
@@ -132,10 +134,10 @@ class LiveSite:
 
         Later steps are reopened if `undo` is set, or if they were only leapt over by an earlier call.
         """
-        await self.intake.undo(time, always=undo)
+        await self.timekeeper.undo(time, always=undo)
         await self.intake.verdicts(self.intake.enqueue([], time))
-        closed = min(self.site.steps.time(self.site.steps.latest(time)), self.intake.closed)
-        await self.broadcast.reach(closed, self.intake.rewound)
+        closed = min(self.site.steps.time(self.site.steps.latest(time)), self.timekeeper.closed)
+        await self.broadcast.reach(closed, self.timekeeper.rewound)
 
     async def edit_sensor(
         self, sensor: str, cells: Mapping[str, str] | None, start: float | None, until: float | None = None
@@ -200,6 +202,8 @@ class LiveSite:
         while True:
             with suppress(Unavailable):
                 await self._take_edits(await refresh(self.broadcast, self.store, self.history))
+                if self.timekeeper.closed > self.broadcast.through:  # The owner may have reopened steps.
+                    await self.timekeeper.refresh()
             await wait_for_signal(self.store.published)
 
     async def _take_edits(self, progress: Progress) -> None:
@@ -208,7 +212,7 @@ class LiveSite:
 
     def _use(self, site: Site) -> None:
         self.site = site
-        self.intake.use(site)
+        self.timekeeper.site = site
         self.history.use(site)
         if self.broadcast.latest:
             self.broadcast.latest.encoded.clear()
@@ -226,8 +230,8 @@ class LiveSite:
         while True:
             due = self._due()
             with suppress(Unavailable):
-                await self.intake.follow_host_back()
-                if steps.time(due) > self.intake.closed:
+                await self.timekeeper.follow_host_back()
+                if steps.time(due) > self.timekeeper.closed:
                     await self.submit([])  # On the wall clock, any batch first closes what is due.
             # Short naps notice a clock that has been set, and a store that is back.
             await asyncio.sleep(min(1.0, max(1e-3, steps.time(due + 1) + grace(self.site) - self.now())))

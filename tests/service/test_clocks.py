@@ -194,6 +194,13 @@ def test_a_worker_whose_clock_is_ahead_cannot_take_the_cluster_with_it(tmp_path,
         eventually(lambda: is_used(owner.api, "s1"))
         assert latest(owner.api) < time.time()
 
+        # Now both are wrong, and then both are put right: the follower must go back with the owner.
+        owner.offset.value = YEAR
+        eventually(lambda: follower.api.post("/readings", json=reading(0, time=None)).is_success)
+        eventually(lambda: latest(follower.api) > time.time() + YEAR - 5)
+        owner.offset.value = follower.offset.value = 0
+        eventually(lambda: latest(follower.api) < time.time() and follower.root.get("/readyz").is_success)
+
 
 def test_alerts_go_back_with_the_steps(tmp_path):
     def changes():
