@@ -94,6 +94,8 @@ LEAST_LIKELIHOOD = 2e-4
 
 HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (1e-1, 0.002))
 """With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
+LEARNING_PROCESS_VARIANCE = 1e-4
+"""Noisier hypotheses take the physics as the others have learned it."""
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
 HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
@@ -111,13 +113,14 @@ DETAIL_PERSISTENCE = 2.7
 CERTAIN_SDS = 3.0
 """In a large network, a reading that was expected by this many sds is used only now and then."""
 
-SOURCE_PLACES, SOURCE_CHANCE = 120, 0.06
-"""How many places are tried, and the prior chance of a source, beside those of `HYPOTHESES`."""
-SOURCE_PROCESS_VARIANCE = 2e-6
+SOURCE_PLACES, SOURCE_PROCESS_VARIANCE = 100, 2e-6
+"""How many places are tried for a source, and the process variance that goes with one."""
 SOURCE_STEPS = 30
 """The unit of rate is that whose plume, after about so many steps, has an RMS of one spread."""
-SOURCE_RATE, LEAST_RATE = (0.4, 0.5), 0.05
-"""In that unit: a new source's mean and sd, and how softly it is held above zero."""
+SOURCE_RATES = ((0.25, 0.06), (2.0, 0.01))
+"""Each size of source: its rate's prior mean and sd in that unit, and its chance beside `HYPOTHESES`."""
+LEAST_RATE = 0.05
+"""How softly a rate is held above zero."""
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
 PLUME_ERROR = 0.08
@@ -135,7 +138,12 @@ ANALOGUE_SURPRISE = 0.5
 """What the surprise of a measured value counts for. Real fields have heavier tails than a normal one."""
 SWING_WEIGHT = 10
 """A step counts against a sensor that stands still, by this times the share of sensors that move in it."""
-STUCK_ALARM, INVERTED_ALARM, CLEARING_CREDIT = 110.0, 30.0, 1.5
+UNMOVED_WEIGHT = 2.5
+"""What a step adds to that for a sensor that never moved or is steered."""
+INVERTED_MARGIN = 0.5
+"""A reading counts as inverted only where its opposite is likelier by this much."""
+STUCK_ALARM, INVERTED_ALARM, CLEARING_CREDIT = 110.0, 18.0, 1.5
+"""The evidence that makes a sensor suspect, and the agreement that clears one whose reading has moved."""
 WILD_SPREADS, WILD_DEVIATIONS, WILD_STEPS = 3.0, 10.0, 3
 """A value is wild beyond so many spreads, and median deviations, from the others. After so many readings it
 is believed if it moves, and suspect if it does not."""

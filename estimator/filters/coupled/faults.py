@@ -75,17 +75,23 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
 
 def _gather(own: Watch, surprise: Floats, is_high: Flags, moved: Flags, steered: Flags, wild: Flags) -> None:
     trusted = own.suspect == 0
-    excess = np.minimum(surprise - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE) * trusted
     # While no other sensor moves, the field stands still and one surprise only repeats the last.
     swings = min(tuning.SWING_WEIGHT * np.count_nonzero(moved) / len(moved), 2)
-    stuck = excess * (swings + 1 - own.has_moved)
-    # A steered bit is a coin toss, so there the length of a run is the evidence.
-    stuck[steered & trusted] = np.log(2)
-    stuck[wild & trusted] = tuning.STUCK_ALARM / (tuning.WILD_STEPS - 1.5)
-    own.stuck[:] = np.maximum(own.stuck + stuck, 0) * ~moved
-    excess *= ~wild
-    own.wrong_high[:] = np.maximum(own.wrong_high + excess * is_high, 0)
-    own.wrong_low[:] = np.maximum(own.wrong_low + excess * ~is_high, 0)
+    doubtful = steered | (own.has_moved == 0)
+    stuck = np.minimum(surprise - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
+    stuck *= swings + tuning.UNMOVED_WEIGHT * doubtful
+    # A steered bit is a coin toss, so there the length of a run is evidence too. Inverted, it runs away.
+    stuck[steered] = np.maximum(stuck[steered], np.log(2))
+    stuck[wild] = tuning.STUCK_ALARM / (tuning.WILD_STEPS - 1.5)
+    own.stuck[:] = np.maximum(own.stuck + stuck, 0) * (trusted & ~moved)
+    # The log-likelihood ratio of the opposite reading.
+    opposite = (
+        np.log(np.expm1(np.minimum(np.maximum(surprise, 0.01), tuning.MOST_SURPRISE)))
+        - tuning.INVERTED_MARGIN
+    )
+    opposite *= trusted & ~(wild | steered)
+    own.wrong_high[:] = np.maximum(own.wrong_high + opposite * is_high, 0)
+    own.wrong_low[:] = np.maximum(own.wrong_low + opposite * ~is_high, 0)
     if not trusted.all():
         own.credit[moved & np.isnan(own.credit)] = 0
         own.credit[:] = np.maximum(own.credit + np.log(2) + 0.3 * steered - surprise, -tuning.MOST_SURPRISE)

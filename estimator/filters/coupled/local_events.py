@@ -59,9 +59,9 @@ class LocalEvents:
         mean, sd = field.mean.copy(), field.sd.copy()
         for _, x, y, local_mean, local_sd, side, _ in events.tolist():
             nodes, share, corners, weights = self._around(x, y)
-            # Where the field has followed the sensor by itself, there is nothing to add.
+            # Where the field has followed the sensor by itself, or a boundary fixes it, nothing is added.
             lacking = local_mean - weights @ mean[corners]
-            if side * lacking > 0:
+            if side * lacking > 0 and weights @ self._is_free[corners] > 0.5:
                 share = lasting * share
                 mean[nodes] += share * lacking
                 sd[nodes] = np.sqrt(

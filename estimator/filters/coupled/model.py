@@ -54,6 +54,9 @@ class Model(Protocol[Belief]):
     def update(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
         """An untrusted reading here is a lone witness: it may be of a local event, and not of the field."""
 
+    def forget(self, belief: Belief, sensors: Flags) -> Belief:
+        """Without what these sensors have said, as far as that can be taken back."""
+
     def forecast(self, belief: Belief, step: int, baseline: Floats) -> tuple[Belief, Floats]:
         """The belief and the baseline at a later step, if nothing is heard until then."""
 

@@ -49,6 +49,8 @@ class Stages:
             expected = model.expect(belief, readings, trusted & ~wild, inputs)
             watch = judged(watch, readings, expected, wild, self._site.settings.estimator.detect_faults)
             trusted = watch.suspect[readings.sensor] == 0
+            if (found := watch.suspect > stage.watch.suspect).any():
+                belief = model.forget(belief, found)
             witness = trusted & (watch.disagrees[readings.sensor] > 0) & ~analogue
             if wild.any():
                 # A wild value that lasts, and moves as a real one does, is believed.

@@ -68,11 +68,13 @@ class Hypotheses:
         if self.sources:
             self.loads = np.vstack([self.loads, self.sources.loads])
             variances = np.append(variances, tuning.SOURCE_PROCESS_VARIANCE)
+            chances = np.append(chances, self.sources.chances)
         count = len(self.loads) - CLEAN
         self.variances = variances * site.scales.spread**2
         self._noises = [errors.process(variance) for variance in self.variances]
+        # Where much is unexplained, any physics would seem to fit, and would drift without end.
+        self._learns = variances <= tuning.LEARNING_PROCESS_VARIANCE
         self._kept = np.sqrt(1 - variances / tuning.LONG_RUN_MISFIT**2)
-        chances = np.append(chances, np.full(count, tuning.SOURCE_CHANCE / max(count, 1)))
         self._chances = chances / chances.sum()
         self._leaving = np.repeat([tuning.SWITCH_HAZARD, tuning.STOP_HAZARD], [CLEAN, count])
         self._doubted = np.minimum(np.arange(len(self.loads)), 1.0)
@@ -107,6 +109,7 @@ class Hypotheses:
                 factors = factors @ jacobian.T
             else:
                 jacobian[dynamics.amplitudes] *= self._kept[index]
+                jacobian[dynamics.amplitudes, dynamics.errors] *= self._learns[index]
                 means[index, dynamics.amplitudes] *= self._kept[index]
             covariances[index] = predict(about, mixture.covariances[index], jacobian, noise)[1]
         unresolved = self.unresolved(mixture.unresolved, self.variances)

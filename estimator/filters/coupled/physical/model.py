@@ -104,6 +104,9 @@ class PhysicalModel:
             mixture = self._hypotheses.update(mixture, outputs, table)
         return self._belief(mixture, belief.step)
 
+    def forget(self, belief: Belief, sensors: Flags) -> Belief:
+        return belief
+
     def forecast(self, belief: Belief, step: int, baseline: Floats) -> tuple[Belief, Floats]:
         merged, start = belief.merged, step if belief.step is None else belief.step
         ends = np.unique(np.geomspace(1, max(step - start, 1), _LEGS).round().astype(int))

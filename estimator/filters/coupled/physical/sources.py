@@ -1,4 +1,4 @@
-"""One hypothesis for each place where an unknown source may be, with its rate as the last state.
+"""A hypothesis for each place and rough size of an unknown source, with its rate as the last state.
 
 They share the covariance P that is left when the rate is known. Hypothesis j has P + uⱼ uⱼᵀ, where its factor
 uⱼ is what one sd of its rate has done to the state. So each costs a vector, not a matrix.
@@ -25,23 +25,30 @@ class Sources:
     def __init__(self, site: Site, dynamics: Dynamics) -> None:
         places = even_places(site.mesh, tuning.SOURCE_PLACES)
         areas = dynamics.transport.elements.areas
-        self.loads = dynamics.modes.at(site.mesh.locate(places)[0])
-        """(places, modes), of a unit rate."""
-        self.by_node = shares_by_node(site.mesh, places, areas)
+        sizes, chances = np.repeat(np.transpose(tuning.SOURCE_RATES), len(places), axis=1)
+        self.chances = chances / len(places)
+        self.loads = np.tile(dynamics.modes.at(site.mesh.locate(places)[0]), (len(tuning.SOURCE_RATES), 1))
+        """(hypotheses, modes), of a unit rate."""
+        self._by_node = shares_by_node(site.mesh, places, areas)
         plumes = self.loads / (dynamics.rates + 1 / (tuning.SOURCE_STEPS * site.settings.step))
         self.rate = site.scales.spread / float(np.sqrt(np.vecdot(plumes, plumes).mean() / areas.sum()))
         """The rate whose plume is about as strong as the field's spread."""
+        self._sizes = sizes * self.rate
         self._positive = np.zeros((1, 6))
         self._positive[0, [HIGH, NOISE_SD, TRUSTED]] = np.inf, tuning.LEAST_RATE * self.rate, 1
 
+    def by_node(self, weights: Floats) -> Floats:
+        """The hypotheses' chances, spread over the mesh."""
+        return np.asarray(self._by_node @ weights.reshape(-1, self._by_node.shape[1]).sum(axis=0))
+
     def renewed(self, means: Floats, factors: Floats, field: Floats, share: Floats) -> tuple[Floats, Floats]:
         """Each hypothesis, merged by moments with this share of a source that starts now in this field."""
-        mean, sd = (each * self.rate for each in tuning.SOURCE_RATE)
-        apart, kept = np.append(field[:-1], mean) - means, 1 - share
+        apart, kept = field - means, 1 - share
+        apart[:, -1] = self._sizes - means[:, -1]
         with_rate = (kept * factors[:, -1])[:, None] * factors + (share * kept * apart[:, -1])[
             :, None
         ] * apart
-        with_rate[:, -1] += share * sd**2 + (tuning.RATE_WANDER * means[:, -1]) ** 2
+        with_rate[:, -1] += share * self._sizes**2 + (tuning.RATE_WANDER * means[:, -1]) ** 2
         return means + share[:, None] * apart, with_rate / np.sqrt(with_rate[:, -1:])
 
     def update(

@@ -38,4 +38,4 @@ def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mi
         return Findings(model)
     rates, covariance = mixture.with_source
     rate = np.array([rates[-1], np.sqrt(covariance[-1, -1] + (tuning.PLUME_ERROR * rates[-1]) ** 2)])
-    return Findings(model, hypotheses.sources.by_node @ mixture.weights[CLEAN:], rate)
+    return Findings(model, hypotheses.sources.by_node(mixture.weights[CLEAN:]), rate)

@@ -12,6 +12,7 @@ from isobit.estimator.filters.coupled.likelihood import HIGH, LOW
 from isobit.estimator.filters.coupled.statistical.priors import Priors, Span
 from isobit.estimator.filters.coupled.statistical.record import Record, Replay
 from isobit.estimator.filters.coupled.statistical.space import Space
+from isobit.estimator.filters.coupled.statistical.steering import steered_sensors, unsteered
 from isobit.estimator.filters.coupled.statistical.structure import Structure
 
 _DIFFERENCE = 0.02
@@ -53,9 +54,10 @@ def skew(learned: Learned) -> float:
 def learn(space: Space, priors: Priors, span: Span, record: Record, learned: Learned) -> Learned:
     """Better scales than these, for each structure in turn. The first also chooses the warp."""
     rows = np.unique(np.linspace(0, len(record) - 1, tuning.LEARNING_SNAPSHOTS).astype(int))
+    steered = steered_sensors(record, (span.high - span.low) / tuning.THRESHOLD_SPAN)
     lessons: dict[str, list[_Lesson]] = {"passing": [], "lasting": []}
     for group in _groups(record):
-        snapshots = tuple(group[row] for row in rows)
+        snapshots = tuple(unsteered(group[row], steered) for row in rows)
         for name, steps, weight, alone in (
             ("passing", snapshots, tuning.SNAPSHOT_WEIGHT, True),
             ("passing", group[-tuning.PASSING_STEPS :], 1.0, False),

@@ -126,6 +126,12 @@ class StatisticalModel:
             return Belief(belief.fitted, self._assimilated(belief, readings), belief.step, record, heard)
         return self._replayed(learned, record, heard)
 
+    def forget(self, belief: Belief, sensors: Flags) -> Belief:
+        record = tuple(each.only(~sensors[each.sensor]) for each in belief.record)
+        if belief.step is None or not any(len(each.sensor) for each in record):
+            return belief
+        return self.predict(self._replayed(belief.fitted.learned, record, belief.heard), belief.step, {})
+
     def forecast(self, belief: Belief, step: int, baseline: Floats) -> tuple[Belief, Floats]:
         return self.predict(belief, step, {}), baseline
 
