@@ -1,31 +1,31 @@
+"""Unknown sources and wrong physics, in the paper's room."""
+
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 import pytest
-from scipy.special import k0, ndtr
 
 from benchmarks.leak import Room, snapshots, trial
+from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.errors import InputError
-from isobit.estimator.filters.bits import Bits, Noise
-from isobit.estimator.filters.leak import sources
-from isobit.estimator.filters.leak.evidence import WRONG_BIT
-from isobit.estimator.filters.leak.plumes import Plumes
 from isobit.estimator.geometry.mesh import Mesh
 from isobit.estimator.geometry.places import even_places, peak
+from isobit.estimator.physics.transport import Transport
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.tracker import Tracker
 from isobit.sensor_sim.l_shape import l_shape
 from isobit.sensor_sim.world.scenario import Leak, Scenario
 from isobit.sensor_sim.world.world import World
+from tests.model.sites import noisy, rms
 
 AT = (2.4, 0.7)
-FIELD = {"decay_time": 100, "initial": 0, "initial_sd": 1, "unknown_source": True}
+FIELD = {"decay_time": 100, "initial": 0, "initial_sd": 1}
 
 
 def room(count=40, field=None, **changes):
     changes = {"boundary": [], "estimator": {"horizon": 3}} | changes
-    return l_shape(1, count, (0.5, 12), field=FIELD | (field or {}), **changes)
+    return l_shape(1, count, (0.5, 12), field=FIELD | {"unknown_source": None} | (field or {}), **changes)
 
 
 def follow(site, scenario, steps):
@@ -43,32 +43,59 @@ def miss(site, snapshot, at=AT):
     return np.hypot(*(peak(site.mesh, snapshot.source_probability) - at))
 
 
-def test_a_settled_plume_is_the_bessel_function_of_an_open_plane():
-    square = {"polygon": [[-3, -3], [6, -3], [6, 6], [-3, 6]], "mesh_size": 0.35}
-    site = room(domain=square, estimator={"modes": 250})
-    plumes, places = Plumes(site), even_places(site.mesh, 450)
-    middle = np.hypot(*(places - 1.5).T).argmin()
-    distance = np.hypot(*(site.domain.sensor_xy - places[middle]).T)
-    seen, beyond_the_blob = plumes.model.outputs @ plumes.settled(0)[middle], distance > 1
-    assert seen[beyond_the_blob] == pytest.approx(k0(distance[beyond_the_blob]) / (2 * np.pi * 0.01), rel=0.1)
+def simulate(site, steps, sources=lambda step: (), **physics):
+    """The snapshots and the true fields, on a finer mesh with other physics and these (place, rate) pairs."""
+    fine = site.changed(field=physics).refined()
+    transport, tracker, truth, snapshots = Transport(fine), Tracker(site), [], []
+    field, count = transport.start(0.0, 0), len(site.sensors)
+    for step in range(steps):
+        load = sum((rate * fine.mesh.locate(at)[0].toarray()[0] for at, rate in sources(step)), 0 * field)
+        field = transport.step(field, 10 * step, 10, load) if step else field
+        bits = noisy(fine.sensor_weights @ field, 0.32, step) >= site.sensors.threshold
+        tracker.add(Readings.of(np.arange(count), 10 * step, bits))
+        snapshots += tracker.advance(step)
+        truth.append(field[: len(site.mesh.nodes)])
+    return snapshots, np.array(truth)
 
 
-def test_the_tabulated_likelihood_is_the_direct_one():
-    site = room(12)
-    plumes, sensors = Plumes(site), np.arange(12)
-    bank = sources.Sources(plumes, site.scales.spread)
-    bank.begin(0)
-    unit = plumes.settled(0) @ plumes.model.outputs.T
-    sign = np.where(0.3 * unit[100] >= site.sensors.threshold, 1.0, -1.0)
-    bits = Bits(sign, site.sensors.threshold, Noise.of(site.sensors.noise, site.sensors.noise_sd))
-    background = np.full((sources.GROUPS, 12), 0.2)
-    score = bank.update(sensors, bits, background, background, trust=1)[0]
+@pytest.mark.parametrize(
+    ("true", "name", "expected"),
+    [
+        ({"diffusivity": 0.005}, "diffusivity", 0.005),
+        ({"diffusivity": 0.02}, "diffusivity", 0.02),
+        ({"decay_time": 170}, "decay_time", 170),
+        ({"wind": (-0.014, 0)}, "wind_speed", 1.4),
+        ({"wind": (-0.01, -0.005)}, "wind_veer", 26.6),
+    ],
+)
+def test_wrong_physics_is_learned_and_is_no_leak(true, name, expected):
+    site = room(field={"wind": (-0.01, 0)} if "wind" in true else {}, source=[{"at": AT, "rate": 0.4}])
+    run, _ = simulate(site, 70, **true)
+    found = run[-1].model["physics"][name]
+    assert found["value"] == pytest.approx(expected, rel=0.2)
+    assert found["low"] < found["value"] < found["high"]
+    assert run[-1].model["chance_site_is_exact"] < 0.1
+    assert max(map(chance, run[20:])) < 0.5
 
-    values = unit[:, None] * bank.rates[:, None]
-    sd = np.sqrt(0.32**2 + 0.2 + (sources.PLUME_ERROR * values) ** 2)
-    direct = (WRONG_BIT + ndtr(sign * (values + 0.2 - bits.threshold) / sd)).prod(axis=2)
-    assert score == pytest.approx(np.log(direct.mean()), abs=0.05)
-    assert np.abs(bank.chances[0] - direct / direct.sum()).sum() < 0.2
+
+def test_a_source_that_starts_doubles_and_stops_shows_in_the_field_and_its_forecast():
+    site, rates = room(), np.repeat([0, 0.25, 0.5, 0], [10, 40, 40, 40])
+    run, truth = simulate(site, 130, lambda step: [(AT, rates[step])])
+    for step in 49, 89:
+        assert run[step].source_rate[0] == pytest.approx(rates[step], rel=0.2)
+        assert rms(run[step].mean - truth[step]) < 0.25 * rms(truth[step])
+        assert np.mean(np.abs(run[step].mean - truth[step]) < 1.645 * run[step].sd) > 0.75
+    assert rms(forecast(site, run[20], 20).mean - truth[40]) < 0.35 * rms(truth[40])
+    assert chance(run[-1]) < 0.2
+    assert rms(run[-1].mean - truth[-1]) < 0.4
+
+
+def test_two_sources_raise_the_alarm_and_both_show_in_the_field():
+    site, other = room(), (0.6, 2.5)
+    run, truth = simulate(site, 60, lambda step: [(AT, 0.4), (other, 0.3)] * (step >= 10))
+    assert max(map(chance, run[10:])) > 0.9
+    assert rms(run[-1].mean - truth[-1]) < 0.35 * rms(truth[-1])
+    assert not (run[-1].status == 2).any()
 
 
 def test_a_leak_is_found_then_seen_to_stop_and_found_again_elsewhere():
@@ -95,7 +122,7 @@ def test_a_leak_older_than_the_first_reading_is_found():
         ({"field": {"wind": (-0.02, 0)}}, {}),
         ({"source": [{"at": (0.6, 2.4), "rate": 0.2}]}, {}),
         ({"sensors": {"noise": "exponential", "reports": "change"}}, {}),
-        ({"estimator": {"method": "fast", "horizon": 0}}, {}),
+        ({"estimator": {"method": "fast", "horizon": 0}, "field": {"unknown_source": True}}, {}),
         ({"count": 200}, {"delays": 1.0, "dropouts": 0.3}),
     ],
 )
@@ -143,17 +170,16 @@ def test_steps_before_the_first_reading_leave_no_trace():
     np.testing.assert_array_equal(*results)
 
 
-def test_it_is_off_unless_asked_for():
-    site = room(field={"unknown_source": False})
-    (snapshot,) = islice(follow(site, Scenario(), 1), 1)
+@pytest.mark.parametrize("changes", [{"field": {"unknown_source": False}}, {"estimator": {"method": "fast"}}])
+def test_it_can_be_turned_off_and_the_papers_methods_must_ask_for_it(changes):
+    (snapshot,) = islice(follow(room(**changes), Scenario(), 1), 1)
     assert snapshot.source_probability is None
-    assert not any(key.startswith("leak") for key in Tracker(site).state())
 
 
 @pytest.mark.parametrize("diffusivity", [None, 0])
 def test_it_needs_a_diffusivity(diffusivity):
     with pytest.raises(InputError, match="diffusivity"):
-        Tracker(room(field={"diffusivity": diffusivity}))
+        Tracker(room(field={"diffusivity": diffusivity, "unknown_source": True}))
 
 
 def test_the_peak_may_lie_between_nodes():

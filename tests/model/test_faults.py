@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from isobit.estimator.filters.bits import Bits, Noise
-from isobit.estimator.filters.coupled.faults import FaultDetector
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.replay import replay
 from isobit.estimator.tracking.tracker import Tracker
@@ -16,8 +14,8 @@ LEVEL = 1.5 * np.sin(np.arange(90) / 8)
 HIGHEST, MIDDLE = THRESHOLDS.argmax(), np.abs(THRESHOLDS).argmin()
 
 
-def site(**estimator):
-    return square_site(PLACES, THRESHOLDS, domain={"mesh_size": 0.2}, estimator={"horizon": 8} | estimator)
+def site(field=None, **estimator):
+    return square_site(PLACES, THRESHOLDS, domain={"mesh_size": 0.2}, field=field or {}, estimator=estimator)
 
 
 def healthy():
@@ -49,25 +47,23 @@ def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
 
 
 def test_a_sensor_that_never_turns_is_found_sooner_while_others_do():
-    def steps_to_conviction(turning):
-        """Sensor 0 always says 1 and draws the field to it. Five far ones turn at each step, or never."""
-        faults, first, zeros = FaultDetector(PLACES), np.arange(25) == 0, np.zeros(25)
-        noise = Noise.of(["normal"] * 25, zeros + 0.3)
-        for step in range(200):
-            sign = np.where(np.arange(25) >= 20, (-1.0) ** (step * turning), 1.0)
-            faults.update(step, Bits(sign, zeros, noise), zeros, sign, zeros + 0.1, 0.6 * first)
-            if faults.suspect.any():
-                assert faults.suspect.tolist() == first.tolist()
-                return step
-        return np.inf
+    def steps_to_suspect(levels):
+        bits = 1.0 * (levels[:, None] >= THRESHOLDS)
+        bits[:, HIGHEST] = 1
+        suspect = watch(bits)[0]
+        assert np.flatnonzero(suspect[-1]).tolist() == [HIGHEST]
+        return suspect[:, HIGHEST].argmax()
 
-    assert 2 * steps_to_conviction(turning=True) < steps_to_conviction(turning=False) < 100
+    assert 1.5 * steps_to_suspect(LEVEL[:60]) < steps_to_suspect(np.zeros(60))
 
 
-def test_an_inverted_sensor_stays_suspect_though_its_bit_turns():
+@pytest.mark.parametrize("field", [{}, {"diffusivity": 0.01}], ids=["smooth", "physics"])
+def test_an_inverted_sensor_stays_suspect_though_its_bit_turns(field):
     bits = healthy()
     bits[:, MIDDLE] = 1 - bits[:, MIDDLE]
-    assert watch(bits)[0][50:, MIDDLE].mean() > 0.8
+    suspect = watch(bits, field=field)[0]
+    assert suspect[50:, MIDDLE].mean() > 0.8
+    assert not np.delete(suspect, MIDDLE, axis=1).any()
 
 
 def test_an_event_that_neighbours_see_too_is_no_fault():
