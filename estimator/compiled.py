@@ -1,6 +1,8 @@
 """Inner loops, compiled by numba on first use and kept on disk where there is a place to write."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -9,9 +11,13 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+_SOURCES = (path.read_bytes() for path in sorted((Path(__file__).parent / "filters").rglob("*.py")))
+_DIGEST = zlib.crc32(b"".join(text for text in _SOURCES if b"@compiled" in text))
 
 
 def compiled(function: Function) -> Function:
+    # A cached function holds its callees' code, and numba would not notice a change in another file.
+    function.__qualname__ += f"_{_DIGEST:08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

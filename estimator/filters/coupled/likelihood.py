@@ -12,7 +12,7 @@ from isobit.estimator.filters.noise.family import Family
 
 LOW, HIGH, NOISE_SD, EXTRA_VARIANCE, FAMILY, TRUSTED = range(6)
 """The columns of a table of readings, as the compiled steps take it. An untrusted one is only scored."""
-_NORMAL = list(FAMILIES).index("normal")
+NORMAL = list(FAMILIES).index("normal")
 _FAR = 8.0
 """Beyond this many sds a tail's asymptote stands in for it."""
 
@@ -37,7 +37,7 @@ def marginal(readings: Floats, row: int, mean: float, variance: float) -> tuple[
     """Z = ∫ P(reading | z) N(z; mean, variance) dz, with d ln Z / d mean and −d² ln Z / d mean²."""
     low, high, sd = readings[row, LOW], readings[row, HIGH], readings[row, NOISE_SD]
     variance, family = variance + readings[row, EXTRA_VARIANCE], int(readings[row, FAMILY])
-    if family != _NORMAL:
+    if family != NORMAL:
         total = first = second = 0.0
         for part in range(_MIXTURES.shape[1]):
             shift, scatter = _MIXTURES[family, part, 1] * sd, _MIXTURES[family, part, 2] * sd * sd

@@ -10,6 +10,8 @@ from isobit.estimator.site.screening import is_error_code
 
 PEERS = 3
 """With fewer analogue values than this, none can be checked against the others."""
+_FIRST_SHARE = 0.1
+"""While there is no scale, a value within this share of many others' median is never wild."""
 
 
 def wild_values(readings: Observations, expected: Expectation) -> Flags:
@@ -21,7 +23,8 @@ def wild_values(readings: Observations, expected: Expectation) -> Flags:
     if np.isnan(gate):
         # The first values must give the scale themselves.
         typical = float(np.median(values[~is_code])) if len(peers) else 0.0
-        apart, gate = values - typical, max(abs(typical), 1e-9)
+        share = _FIRST_SHARE if len(peers) >= 2 * PEERS else 1
+        apart, gate = values - typical, max(share * abs(typical), 1e-9)
         peers = apart[~is_code]
     if len(peers) >= PEERS:
         centre = np.median(peers)

@@ -8,12 +8,14 @@ import numpy as np
 
 from isobit.estimator.arrays import Floats
 from isobit.estimator.compiled import compiled
-from isobit.estimator.filters.coupled.likelihood import TRUSTED, marginal
+from isobit.estimator.filters.coupled.likelihood import FAMILY, NOISE_SD, NORMAL, TRUSTED, marginal
 
 PRECISION, INFORMATION, LIKELIHOOD, CAVITY_MEAN, CAVITY_VARIANCE, CAVITY_LIKELIHOOD = range(6)
 """The rows of a fit. The likelihoods' product is that of all the readings; a cavity leaves its own out."""
 _NEGLIGIBLE = 1e-4
 """A reading that would move its value by less than this many sds is left out."""
+_MODE_BLUR = 0.2
+"""In noise sds. It smooths the corners of a noise that is not normal, where a mode has no curvature."""
 
 
 @compiled
@@ -82,11 +84,13 @@ def _absorb(
 @compiled
 def _mode(readings: Floats, row: int, centre: float, variance: float) -> tuple[float, float, float]:
     """Newton's method for the most probable value, with the log-likelihood's slope and curvature there."""
-    value, slope, curvature = centre, 0.0, 0.0
+    value, slope, curvature, low, high = centre, 0.0, 0.0, -np.inf, np.inf
+    blur = 0.0 if readings[row, FAMILY] == NORMAL else (_MODE_BLUR * readings[row, NOISE_SD]) ** 2
     for _ in range(50):
-        _, slope, curvature = marginal(readings, row, value, 0.0)
+        _, slope, curvature = marginal(readings, row, value, blur)
         move = (variance * slope - (value - centre)) / (1 + variance * max(curvature, 0.0))
         if move * move < 1e-14 * variance:
             break
-        value += move
+        low, high = (value, high) if move > 0 else (low, value)
+        value = value + move if low < value + move < high else (low + high) / 2
     return value, slope, curvature

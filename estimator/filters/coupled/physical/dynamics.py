@@ -69,16 +69,22 @@ class Dynamics:
     def jacobian(
         self, moved: Floats, load: Floats, doubted: float, forcing: Floats, step: int, steps: int = 1
     ) -> Floats:
-        """(size, size): ∂z⁺/∂z, about the state that `move` gave."""
+        """(size, size): ∂z⁺/∂z, about the state that `move` gave.
+
+        The deviation's say in ∂a⁺/∂θ is held to the size of the baseline's. An error in the physics cannot
+        make a plume out of nothing, and θ would otherwise be bent to keep an unexplained one in place.
+        """
         duration, count, logs = steps * self._site.settings.step, len(self.modes), len(self._rates)
         errors, amplitudes = self._errors(moved[None])[0] * doubted, moved[self.amplitudes]
         jacobian = np.eye(self.size)
-        rows, effects = jacobian[:count], forcing.copy()
-        effects[:logs] = (effects[:logs] + self._rates * amplitudes) * (1 + errors[:logs, None])
+        rows, own = jacobian[:count], self._rates * amplitudes
         if wind := self._wind(step):
             slopes = self._winds(wind)
-            effects[logs:] += slopes @ amplitudes
+            own = np.vstack([own, slopes @ amplitudes])
             rows[:, :count] -= duration * np.tensordot(errors[logs:], slopes, 1)
+        share = np.sqrt(np.vecdot(forcing, forcing) / (np.vecdot(own, own) + 1e-200))
+        effects = forcing + np.minimum(share, 1)[:, None] * own
+        effects[:logs] *= 1 + errors[:logs, None]
         rows[:, self.errors], rows[:, -1] = -duration * doubted * effects.T, duration * load
         if wind:
             rows[:] = self._carrier(wind, duration) @ rows
