@@ -37,10 +37,10 @@ def test_an_analogue_site_takes_its_scale_from_its_readings(scale, offset, field
     assert not suspect(fields).any()
 
 
-@pytest.mark.parametrize("value", [0, 21.5, 999])
+@pytest.mark.parametrize("value", [0, 21.5, -1e5])
 def test_readings_that_are_all_alike_give_that_value(value):
     for field in run(network(SENSORS[:4], domain=PLOT), np.full((18, 4), value)):
-        assert field.mean == pytest.approx(value, abs=0.01 * value + 0.01)
+        assert field.mean == pytest.approx(value, abs=0.01)
         assert np.isfinite(field.sd).all()
 
 

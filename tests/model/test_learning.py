@@ -42,7 +42,7 @@ def as_numbers(xy, values, noise_sd=0.1, **keys):
 def test_the_scales_of_a_simulated_field_are_recovered(pattern, reach, memory, noise_sd):
     xy, values = weather(0, 60, 130, pattern=pattern, reach=reach, memory=memory)
     fields = as_numbers(xy, values, noise_sd)
-    moving = np.hypot(learned(fields[-1], "pattern_sd"), learned(fields[-1], "detail_sd"))
+    moving = np.linalg.norm([learned(fields[-1], f"{part}_sd") for part in ("pattern", "detail", "lasting")])
     assert 0.6 < moving / pattern < 1.6
     assert 0.5 < learned(fields[-1], "correlation_range") / reach < 2
     assert 0.4 < learned(fields[-1], "pattern_time") * -np.log(memory) / HOUR < 2.5

@@ -30,12 +30,18 @@ def moments(values, weights):
 @pytest.mark.parametrize("kind", INTERVALS)
 def test_a_readings_chance_and_the_posterior_are_the_integrals(family, kind):
     """Any noise but the normal is a mixture of eleven normals, so it is only close."""
-    (low, high), noise, tolerance = INTERVALS[kind], DISTRIBUTIONS[family], 1e-6 if family == "normal" else 0.02
+    (low, high), noise, tolerance = (
+        INTERVALS[kind],
+        DISTRIBUTIONS[family],
+        1e-6 if family == "normal" else 0.02,
+    )
     for mean, sd in (0.4, 1), (-1, 0.8), (2, 0.6), (0.6, 0.15):
         values = mean + sd * Z
         below, above = (low - values) / 0.3, (high - values) / 0.3
         weights = DENSITY * (noise.pdf(below) / 0.3 if low == high else noise.cdf(above) - noise.cdf(below))
-        chance, slope, curvature = marginal(reading_table([low], [high], 0.3, family), 0, float(mean), sd**2.0)
+        chance, slope, curvature = marginal(
+            reading_table([low], [high], 0.3, family), 0, float(mean), sd**2.0
+        )
         assert chance == pytest.approx(weights.sum(), rel=tolerance)
         posterior = mean + sd**2 * slope, sd * np.sqrt(1 - sd**2 * curvature)
         assert posterior == pytest.approx(moments(values, weights), abs=tolerance * sd)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from isobit.estimator.filters.core import BATCH
 from isobit.estimator.filters.coupled.likelihood import TRUSTED
 from isobit.estimator.filters.coupled.neighbours import leave_one_out
 from isobit.estimator.filters.coupled.step2 import update_field
-from scipy import stats
 from tests.filters.reference import DISTRIBUTIONS, dense_map
 from tests.model.sites import reading_table
 
