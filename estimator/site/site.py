@@ -158,6 +158,12 @@ class Site:
     def _shared(self) -> dict[object, Any]:
         return {}
 
+    def rescaled(self, scales: Scales) -> "Site":
+        """With another spread and noise. It shares this site's factors and modes, which depend on neither."""
+        site = replace(self, scales=scales)
+        vars(site).update(_shared=self._shared, sensor_weights=self.sensor_weights)
+        return site
+
     def refined(self, times: int = 1) -> "Site":
         """The same site with every triangle split in four, `times` times."""
         return replace(self, domain=self.domain.refined(times))

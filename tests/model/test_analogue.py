@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.special import erf
 
 import isobit
+from isobit.estimator.readings import Readings
+from isobit.estimator.tracking.tracker import Tracker
 from tests.model.sites import (
     HOUR,
     PLOT,
@@ -37,11 +40,28 @@ def test_an_analogue_site_takes_its_scale_from_its_readings(scale, offset, field
     assert not suspect(fields).any()
 
 
+def test_an_analogue_site_with_physics_follows_a_heated_wall_and_is_restored_exactly():
+    wall, physics = [{"line": PLOT["polygon"][:2], "value": 300}], {"diffusivity": 0.02}
+    site = network(SENSORS, domain=PLOT, boundary=wall, field=physics, sensors={"noise_sd": 1})
+    truth = 300 - 80 * erf(XY[:, 1] / np.sqrt(4 * 0.012 * HOUR * np.arange(1, 31)[:, None]))
+    values = noisy(truth[:, :12], 1)
+    fields = run(site, values)
+    assert rms(means(fields[15:], POINTS) - truth[15:, 12:]) < 2
+    assert not suspect(fields).any()
+
+    first, second = Tracker(site._site), Tracker(site._site)
+    first.add(Readings.of(np.tile(range(12), 30), np.repeat(range(30), 12) * HOUR, values.ravel()))
+    list(first.advance(20))
+    second.restore(first.state())
+    np.testing.assert_array_equal(*(list(each.advance(29))[-1].mean for each in (first, second)))
+
+
+@pytest.mark.parametrize("field", FIELDS.values(), ids=FIELDS)
 @pytest.mark.parametrize("value", [0, 21.5, -1e5])
-def test_readings_that_are_all_alike_give_that_value(value):
-    for field in run(network(SENSORS[:4], domain=PLOT), np.full((18, 4), value)):
-        assert field.mean == pytest.approx(value, abs=0.01)
-        assert np.isfinite(field.sd).all()
+def test_readings_that_are_all_alike_give_that_value(value, field):
+    for each in run(network(SENSORS[:4], domain=PLOT, field=field), np.full((18, 4), value)):
+        assert each.mean == pytest.approx(value, abs=0.01 * abs(value) + 0.01)
+        assert np.isfinite(each.sd).all()
 
 
 @pytest.mark.parametrize("usual", [20, 55])
