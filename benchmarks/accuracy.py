@@ -124,18 +124,19 @@ def forecasts(ahead=10):
 
 
 def fitted_diffusivity():
-    for guess in (0.01, 0.037):
+    for guess in (0.0005, 0.01, 0.05):
         runs = (cases.simulated("slow", seed).changed(field={"diffusivity": guess}) for seed in SEEDS[:7])
         found = np.array([fit(case.site, case.readings, lambda *_: None)[0].after for case in runs])
-        error = np.median(np.abs(found / 0.005 - 1))
-        measured = f"median error {error:.0%}; from {found.min():.4f} to {found.max():.4f}"
+        error = np.abs(found / 0.005 - 1).max()
+        measured = f"largest error {error:.0%}; from {found.min():.4f} to {found.max():.4f}"
         yield f"`fit` finds a diffusivity of 0.005 from {guess}, 7 seeds", measured, "20%", error <= 0.2
 
 
 def fitted(folder):
     case = after = cases.given(folder)
     for finding in fit(case.site, case.readings, lambda *_: None):
-        after = after.changed(**{finding.section: {finding.key: finding.after}})
+        if finding.written:
+            after = after.changed(**{finding.section: {finding.key: finding.after}})
     (error, held), before = after.score(after.run()), case.score(case.run())[0]
     measured = f"RMSE {error / before - 1:+.1%}; {held:.0%} in the interval"
     yield f"{folder.name} after `fit`", measured, "+3%", error <= 1.03 * before

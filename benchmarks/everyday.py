@@ -1,53 +1,19 @@
 """A step of the default method on real networks, beside a dense Kalman step on as many analogue readings."""
 
-import re
 import time
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
-from benchmarks.cases import Case
-from isobit.estimator.readings import Readings
-from isobit.estimator.settings.site_file import parse_settings
-from isobit.estimator.site.site import build_site
-from isobit.estimator.tables import Points, SensorTable
+from benchmarks.designs import Split
+from benchmarks.stations import read_stations
 from isobit.estimator.tracking.replay import replay
 
 NETWORKS = {"molene": 15, "airbox_pm25": 10, "campfire_pm25": 10}
 """By name: the most Kalman steps that a step should cost."""
 _TURN = 20
 """The two take turns of this many steps, so that both meet the same drift in the machine's speed."""
-
-
-def as_bits(folder, seed=0):
-    """Three quarters of the stations, with thresholds spread over the usual range. The rest are the truth."""
-    stations = pd.read_csv(folder / "stations.csv", dtype={"id": str}).sample(frac=1, random_state=seed)
-    log = pd.read_csv(folder / "analogue.csv.gz", dtype={"id": str}, parse_dates=["time"])
-    table = log.pivot(index="time", columns="id", values="value").reindex(columns=stations["id"])
-    length = table.index.to_series().diff().min()
-    values, count = table.asfreq(length).to_numpy(), round(0.75 * len(stations))
-    thresholds = np.linspace(*np.nanpercentile(values, [2, 98]), count)
-    geographic = "lon" in stations
-    field = {"minimum": 0} if re.search("_pm|moisture", folder.name) else {}
-    given = {"step": length.total_seconds(), "field": field, "sensors": {"file": "-"}}
-    settings, ids, places = (
-        parse_settings(given, folder.name),
-        stations["id"],
-        stations.iloc[:, 1:3].to_numpy(),
-    )
-    site = build_site(
-        settings,
-        folder,
-        SensorTable.of(ids[:count], places[:count], thresholds, settings.sensors, geographic),
-    )
-    step, sensor = np.isfinite(values[:, :count]).nonzero()
-    readings = Readings.of(sensor, settings.step * step, values[step, sensor] >= thresholds[sensor])
-    hidden = count + np.flatnonzero(site.mesh.locate(site.domain.projection.to_xy(places[count:]))[1])
-    return Case(
-        site, readings, Points(tuple(ids.iloc[hidden]), places[hidden], geographic), 0, values[:, hidden]
-    )
 
 
 def kalman_steps(sensors):
@@ -85,10 +51,10 @@ def rows(data):
         print("everyday: skipped, since neither --data nor ISOBIT_DATA names the real networks' folder")
         return
     for name, most in NETWORKS.items():
-        case = as_bits(data / name)
+        case = Split(read_stations(data / name), 0).spread()
         site, readings = case.site, case.readings
         # A short run first, so that loading the compiled code is not timed.
-        list(replay(site, readings, last=40))
+        list(replay(site, readings, last=case.first + 40))
         own, kalman = step_seconds(site, readings)
         measured = f"{own / kalman:.1f} Kalman steps ({1e3 * own:.2f} ms against {1e3 * kalman:.3f} ms)"
         yield f"{name}, {len(site.sensors)} sensors", measured, f"{most}", own <= most * kalman

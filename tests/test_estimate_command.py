@@ -11,6 +11,7 @@ import isobit
 from benchmarks import baselines, cases
 from benchmarks.designs import Split
 from benchmarks.stations import read_stations
+from isobit.estimator.analysis.fit import search
 from isobit.estimator.tables import format_log
 from tests.commands import run
 
@@ -73,6 +74,31 @@ def test_fit_finds_the_halved_diffusivity_and_writes_a_site_that_works_from_else
     fitted = tomllib.loads((room / "better" / "site.toml").read_text("utf-8"))
     assert fitted["field"]["diffusivity"] == pytest.approx(0.005, rel=0.2)
     assert run("check", "better/site.toml", cwd=room)[0] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("guess", [0.0005, 0.05])
+def test_fit_finds_the_diffusivity_from_ten_times_off_on_every_seed(monkeypatch, seed, guess):
+    monkeypatch.setattr(search, "_REACH", {})
+    case = cases.simulated("slow", seed).changed(field={"diffusivity": guess})
+    (finding,) = search.fit(case.site, case.readings, lambda *_: None)
+    assert finding.after == pytest.approx(0.005, rel=0.1)
+
+
+def test_fit_raises_a_noise_that_was_set_ten_times_too_low():
+    case = cases.simulated("nominal", 1).changed(sensors={"noise_sd": 0.03})
+    findings = {each.key: each.after for each in search.fit(case.site, case.readings, lambda *_: None)}
+    assert 0.16 < findings["noise_sd"] < 0.64
+
+
+def test_fit_leaves_a_site_without_physics_free_to_go_on_learning(room):
+    (room / "site.toml").write_text('step = 10\n[sensors]\nfile = "sensors.csv"\nnoise_sd = 5\n')
+    code, output, _ = run("fit", "site.toml", "log.csv", cwd=room)
+    fitted = tomllib.loads((room / "site.fitted.toml").read_text("utf-8"))
+    assert code == 0
+    assert "left out of the file" in output
+    assert list(fitted["field"]) == ["correlation_range"]
+    assert fitted["sensors"]["noise_sd"] < 2.5
 
 
 @pytest.mark.parametrize(("scenario", "share"), [("nominal", 0.3), ("slow", 0.3), ("leak", 0.8)])

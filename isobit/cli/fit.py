@@ -38,14 +38,14 @@ def fit(
         lines.insert(
             0, "diffusivity: not fitted, since the site gives no physics; give a first guess to fit it"
         )
-        if site.settings.estimator.method == "coupled":
-            tell(["the site learns these scales as it runs; the new file holds them fixed"])
     typer.echo("\n".join(lines), err=str(out) == "-")
 
 
 def _describe(finding: "Finding") -> str:
     kept = finding.after == finding.before
     outcome = f"kept at {finding.before:.3g}" if kept else f"{finding.after:.3g}, was {finding.before:.3g}"
+    if not finding.written:
+        outcome = f"{finding.after:.3g}, left out of the file since the site learns it as it runs"
     if finding.low and finding.high:
         return f"{finding.key}: {outcome}; the bits put it between {finding.low:.3g} and {finding.high:.3g}"
     bound = f", except as above {finding.low:.3g}" if finding.low else ""

@@ -1,5 +1,6 @@
 """A site's scales from a log: those that the filter learns, and a search for those that it does not."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -38,6 +39,8 @@ class Finding:
     low: float | None
     """Like `high`, an end of the range that the readings allow. None if they set no limit there."""
     high: float | None
+    written: bool = True
+    """False for a scale that the site does better to go on learning."""
 
 
 def fit(site: Site, readings: Readings, progress: Callable[[int, int], None]) -> list[Finding]:
@@ -46,38 +49,48 @@ def fit(site: Site, readings: Readings, progress: Callable[[int, int], None]) ->
         raise InputError("fitting needs readings from at least 4 sensors")
     steps = site.steps.containing(readings.time)
     readings = readings[steps <= np.unique(steps)[:MOST_STEPS][-1]]
-    site = site.changed(estimator={"method": "coupled", "horizon": 1})
-    return list((_with_physics if site.settings.has_physics else _without_physics)(site, readings, progress))
-
-
-def _without_physics(
-    site: Site, readings: Readings, progress: Callable[[int, int], None]
-) -> Iterator[Finding]:
+    default = site.changed(estimator={"method": "coupled", "horizon": 1})
+    if site.settings.has_physics:
+        return _with_physics(default, readings, progress)
     progress(0, 1)
+    return list(_without_physics(default, readings, learns=site.settings.estimator.method == "coupled"))
+
+
+def _without_physics(site: Site, readings: Readings, learns: bool) -> Iterator[Finding]:
     free = site.changed(field={"correlation_range": None, "detail_sd": None}, sensors={"noise_sd": None})
-    learned = _learned(free, readings)["scales"]
-    for key in ("correlation_range", "detail_sd", "noise_sd"):
+    scales = _learned(free, readings)["scales"]
+    # The key stands for all of the detail: that which passes, and each place's lasting bias.
+    parts = {"correlation_range": (), "detail_sd": ("bias_sd",), "noise_sd": ()}
+    for key, more in parts.items():
         if before := getattr(site.scales, key):
-            value, low, high = (_rounded(learned[key][end]) for end in ("value", "low", "high"))
-            yield Finding(_SECTIONS[key], key, before, value, low, high)
+            ends = (
+                math.hypot(*(scales[name][end] for name in (key, *more))) for end in ("value", "low", "high")
+            )
+            value, low, high = map(_rounded, ends)
+            # Held fixed, the two sizes make the map up to 6% worse.
+            is_given = getattr(getattr(site.settings, _SECTIONS[key]), key) is not None
+            written = key == "correlation_range" or is_given or not learns
+            yield Finding(_SECTIONS[key], key, before, value, low, high, written)
 
 
-def _with_physics(site: Site, readings: Readings, progress: Callable[[int, int], None]) -> Iterator[Finding]:
+def _with_physics(site: Site, readings: Readings, progress: Callable[[int, int], None]) -> list[Finding]:
+    """The diffusivity is learned first, and again once the other scales are right."""
     progress(0, 3)
-    if site.scales.diffusivity:
-        yield (finding := _diffusivity(site, readings))
-        site = site.changed(field={"diffusivity": finding.after})
+    before, findings = site.scales.diffusivity, []
+    if before:
+        site = site.changed(field={"diffusivity": _diffusivity(site, readings, before).after})
     score = partial(one_step_costs, readings=readings, resolution=site.scales.noise_sd / 100)
     costs = score(site)
     for done, key in enumerate(_REACH, 1):
         progress(done, 3)
         finding, costs = _profile(site, score, key, costs)
         site = site.changed(**{finding.section: {key: finding.after}})
-        yield finding
+        findings.append(finding)
+    return [_diffusivity(site, readings, before), *findings] if before else findings
 
 
-def _diffusivity(site: Site, readings: Readings) -> Finding:
-    before = value = site.scales.diffusivity
+def _diffusivity(site: Site, readings: Readings, before: float) -> Finding:
+    value = site.scales.diffusivity
     for _ in range(_MOST_ROUNDS):
         learned = _learned(site.changed(field={"diffusivity": value}), readings)["physics"]["diffusivity"]
         guess, value = value, learned["value"]
@@ -134,8 +147,7 @@ def _profile(
         best = best_after(best - 0.5, best + 0.5)
     low = max((value(d) for d in costs if d < best and rejected(d)), default=None)
     high = min((value(d) for d in costs if d > best and rejected(d)), default=None)
-    chosen = best if rejected(0) else 0.0
-    if low is None or high is None:
-        # On a plateau the best is chance: move no farther than the bits demand.
-        chosen = min((doublings for doublings in costs if not rejected(doublings)), key=abs)
+    inside = [doublings for doublings in costs if (low or 0) < value(doublings) < (high or math.inf)]
+    # On a plateau the best is chance: move no farther than the bits demand.
+    chosen = best if low and high and 0 not in inside else min(inside, key=abs)
     return Finding(_SECTIONS[key], key, before, value(chosen), low, high), costs[chosen]

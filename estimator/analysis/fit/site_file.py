@@ -15,7 +15,7 @@ _PATH_KEYS = {"file", "outline", "zones", "mesh", "wind", "value", "flux", "rate
 
 def fitted_site_file(site: Site, findings: Sequence[Finding], folder: Path) -> str:
     changes: dict[str, dict[str, float]] = {}
-    for finding in findings:
+    for finding in (each for each in findings if each.written):
         changes.setdefault(finding.section, {})[finding.key] = float(f"{finding.after:.6g}")
     given = site.settings.changed(name=site.name, **changes).model_dump(exclude_unset=True, exclude_none=True)
 
