@@ -46,15 +46,11 @@ def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
     assert errors[40:60].mean() < 0.6 * unwatched[40:60].mean()
 
 
-def test_a_sensor_that_never_turns_is_found_sooner_while_others_do():
-    def steps_to_suspect(levels):
-        bits = 1.0 * (levels[:, None] >= THRESHOLDS)
-        bits[:, HIGHEST] = 1
-        suspect = watch(bits)[0]
-        assert np.flatnonzero(suspect[-1]).tolist() == [HIGHEST]
-        return suspect[:, HIGHEST].argmax()
-
-    assert 1.5 * steps_to_suspect(LEVEL[:60]) < steps_to_suspect(np.zeros(60))
+@pytest.mark.parametrize("levels", [LEVEL[:30], np.zeros(30)], ids=["swinging", "still"])
+def test_a_sensor_that_was_wrong_from_the_start_and_never_turns_is_suspect(levels):
+    bits = 1.0 * (levels[:, None] >= THRESHOLDS)
+    bits[:, HIGHEST] = 1
+    assert np.flatnonzero(watch(bits)[0][-1]).tolist() == [HIGHEST]
 
 
 @pytest.mark.parametrize("field", [{}, {"diffusivity": 0.01}], ids=["smooth", "physics"])

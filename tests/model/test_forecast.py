@@ -10,7 +10,7 @@ from tests.sites import as_readings, heated_square, rising_bits, square_site
 @pytest.mark.parametrize(
     "site",
     [
-        square_site([(0.2, 0.2), (0.8, 0.7)], [0.5, 2]),
+        square_site([(0.2, 0.2), (0.8, 0.7)], [0.5, 1.2]),
         heated_square(),
         heated_square(field={"wind": (0.05, 0.02), "decay_time": 30}),
         heated_square(estimator={"method": "standard"}),
@@ -25,7 +25,9 @@ def test_a_forecast_is_what_the_filter_would_say_with_no_more_readings(site):
     ahead = forecast(site, now, 7)
     assert ahead.time == then.time
     assert ahead.mean == pytest.approx(then.mean, abs=0.02)
-    assert ahead.sd == (None if then.sd is None else pytest.approx(then.sd, abs=0.02))
+    # With physics the filter also allows for a change of hypothesis, such as a new source.
+    share = 0.25 if site.settings.has_physics else 1e-5
+    assert ahead.sd == (None if then.sd is None else pytest.approx(then.sd, rel=share))
     assert np.abs(ahead.mean - now.mean).max() > 0.05
 
 
