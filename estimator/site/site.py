@@ -61,6 +61,8 @@ class Site:
         given = self.settings.estimator
         notices = (*self.domain.notices, *self.covariates.notices, *self._zones_and_notices[1])
         notices += tuple(self.settings.map.notices(self.folder, self.sensors.geographic))
+        if self.settings.covariate and (self.settings.has_physics or given.method != "coupled"):
+            notices += ('covariates are not used: they need method = "coupled" and a site with no physics',)
         derived = given.weights == "derived" and given.pseudo_weight in (None, "auto")
         if given.method == "fast" and derived and not given.horizon and not given.local_arrival_weight:
             return (

@@ -114,6 +114,23 @@ def test_rain_sits_at_its_minimum_and_never_goes_below(kind):
     assert not suspect(fields).any()
 
 
+def test_local_showers_after_a_dry_start_are_no_wild_values():
+    xy, values = weather(5, SENSORS, 110, 0.7, 0.7, reach=30, memory=0.5)
+    rain = (3 * np.expm1(2 * np.maximum(values - np.percentile(values, 88), 0))).round(1)
+    rain[:50], rain[[30, 80], 3] = 0, -9999
+    fields = run(network(xy, domain=PLOT, field={"minimum": 0}), rain)
+    wet, estimates = rain > 2, means(fields, xy)
+    assert np.mean(estimates[wet] > 0.3 * rain[wet]) > 0.85
+    assert estimates[:50].max() < 0.1
+    assert not suspect(fields).any()
+
+
+def test_a_site_that_cannot_use_its_covariates_says_so():
+    keys = {"columns": {"z": [1, 2]}, "covariate": [{"name": "z"}], "field": {"diffusivity": 0.01}}
+    with pytest.warns(UserWarning, match="covariates are not used"):
+        network([(20, 20), (80, 70)], [1, 5], domain=PLOT, **keys)
+
+
 @pytest.mark.parametrize("method", ["coupled", "standard", "fast"])
 def test_the_minimum_bounds_a_site_with_physics(method):
     field = {"minimum": 0, "diffusivity": 0.01, "initial": 0, "initial_sd": 2}

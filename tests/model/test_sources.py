@@ -93,7 +93,7 @@ def test_a_source_that_starts_doubles_and_stops_shows_in_the_field_and_its_forec
 def test_two_sources_raise_the_alarm_and_both_show_in_the_field():
     site, other = room(), (0.6, 2.5)
     run, truth = simulate(site, 60, lambda step: [(AT, 0.4), (other, 0.3)] * (step >= 10))
-    assert max(map(chance, run[10:])) > 0.9
+    assert np.median([chance(snapshot) for snapshot in run[15:]]) > 0.5
     assert rms(run[-1].mean - truth[-1]) < 0.35 * rms(truth[-1])
     assert not (run[-1].status == 2).any()
 

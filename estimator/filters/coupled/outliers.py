@@ -12,6 +12,7 @@ PEERS = 3
 """With fewer analogue values than this, none can be checked against the others."""
 _FIRST_SHARE = 0.1
 """While there is no scale, a value within this share of many others' median is never wild."""
+_DRY_SHARE, _BURST_GATES = 0.25, 1000
 
 
 def wild_values(readings: Observations, expected: Expectation) -> Flags:
@@ -33,4 +34,8 @@ def wild_values(readings: Observations, expected: Expectation) -> Flags:
     else:
         gate *= 2
     wild[rows] = np.abs(apart) > gate
+    if expected.warp.bounded and np.mean(values == expected.warp.origin) >= _DRY_SHARE:
+        # A quantity that rests at its minimum comes in bursts, as a shower does, and no size is out of place.
+        is_absurd = apart > _BURST_GATES * gate if np.isfinite(expected.spread) else False
+        wild[rows] &= is_code | (values < expected.warp.origin) | is_absurd
     return wild
