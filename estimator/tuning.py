@@ -73,6 +73,10 @@ DETAIL_LENGTH, DETAIL_SHARED = 0.3, 0.9
 LEAST_SKEW = 0.5
 JUMP_HAZARD, JUMP_SDS = 1e-4, 6.0
 """The chance in a step that the whole field jumps; and the move, in sds, that the smoother takes for one."""
+STEERING_LEAD, LONGEST_RUN = 0.15, 5
+"""In spreads: how far a steered threshold leads its sensor, for each equal bit after the second, up to so many."""
+JUMP_LEVEL_SD, JUMP_PATTERN_SD = 2.0, 0.5
+"""In spreads."""
 MOST_ANCHORS = 256
 
 LEARNING_STEPS, LEARNING_INTERVAL = (16, 40, 100, 256), 1000
@@ -92,7 +96,7 @@ LEAST_LIKELIHOOD = 2e-4
 
 # `coupled` with physics. Chosen on seeds 0 to 11 of the paper's room; the benchmarks use others.
 
-HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (1e-1, 0.002))
+HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (2e-1, 0.001))
 """With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
 LEARNING_PROCESS_VARIANCE = 1e-4
 """Noisier hypotheses take the physics as the others have learned it."""
@@ -123,8 +127,8 @@ LEAST_RATE = 0.05
 """How softly a rate is held above zero."""
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
-PLUME_ERROR = 0.08
-"""The share by which a true plume may differ from the one computed, and so its rate."""
+PLUME_ERROR, PEAK_ERROR = 0.1, 2.0
+"""The share by which a true plume may differ from the one computed, and the multiple of its sharpest part."""
 
 # Sensors that disagree. Surprise is in nats. Chosen on molene and intel_lab, with and without stuck sensors.
 
@@ -132,14 +136,16 @@ NEIGHBOUR_MISFIT = 0.5
 """In spreads: how far the physics may be off, when sensors are judged against their neighbours."""
 DISAGREEMENT = (2.5, 1.6)
 """The surprise at which a sensor starts to disagree, and the one at which it stops."""
-ORDINARY_SURPRISE, MOST_SURPRISE = 1.6, 3.0
+ORDINARY_SURPRISE, MOST_SURPRISE = 1.6, 6.0
 """Only the excess over the first is evidence of a fault, and no more than the second from one reading."""
 ANALOGUE_SURPRISE = 0.5
 """What the surprise of a measured value counts for. Real fields have heavier tails than a normal one."""
-SWING_WEIGHT = 10
+SWING_WEIGHT = 20
 """A step counts against a sensor that stands still, by this times the share of sensors that move in it."""
 UNMOVED_WEIGHT = 2.5
 """What a step adds to that for a sensor that never moved or is steered."""
+FORGIVENESS = 0.3
+"""What a step without surprise takes back counts for this, and for half the swings' weight."""
 INVERTED_MARGIN = 0.5
 """A reading counts as inverted only where its opposite is likelier by this much."""
 STUCK_ALARM, INVERTED_ALARM, CLEARING_CREDIT = 110.0, 18.0, 1.5
@@ -147,7 +153,7 @@ STUCK_ALARM, INVERTED_ALARM, CLEARING_CREDIT = 110.0, 18.0, 1.5
 WILD_SPREADS, WILD_DEVIATIONS, WILD_STEPS = 3.0, 10.0, 3
 """A value is wild beyond so many spreads, and median deviations, from the others. After so many readings it
 is believed if it moves, and suspect if it does not."""
-EVENT_CHANCE, EVENT_SD, EVENT_REACH = 0.02, 1.5, 0.7
+EVENT_CHANCE, EVENT_SD, EVENT_REACH = 0.02, 1.5, 0.5
 """A local event's prior chance, its size in spreads, and its reach as a share of the sensors' spacing."""
 EVENT_STEPS = 50
 """In a forecast, a local event is expected to last this long."""

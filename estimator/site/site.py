@@ -53,6 +53,11 @@ class Site:
         return self.settings.estimator.horizon
 
     @property
+    def unstated_noise_sd(self) -> float:
+        """The noise sd that stands in for a sensor that the site gives none; NaN if it gives each one."""
+        return np.nan if self.settings.sensors.noise_sd else self.scales.noise_sd
+
+    @property
     def mesh(self) -> Mesh:
         return self.domain.mesh
 

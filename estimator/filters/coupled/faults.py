@@ -25,6 +25,8 @@ class Watch(NamedTuple):
     """The middle of its last interval, which is ±∞ for a bit. NaN until it is heard."""
     threshold: Floats
     has_moved: Floats
+    steered_run: Floats
+    """For how many readings running its bit has stayed the same while its threshold moved."""
     stuck: Floats
     wrong_high: Floats
     wrong_low: Floats
@@ -32,6 +34,7 @@ class Watch(NamedTuple):
     credit: Floats
     """NaN until a suspect's reading moves. From then on it grows as the readings agree."""
     disagrees: Floats
+    """For how many readings running it has."""
     wild_steps: Floats
     """For how many readings running its value has been wild."""
 
@@ -65,8 +68,10 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
     steered = ~finite & (np.abs(threshold - own.threshold) > 0)
     own.reading[:], own.threshold[:] = middle, threshold
     own.has_moved[moved] = 1
+    own.steered_run[:] = (steered & ~moved) * (own.steered_run + 1)
     own.wild_steps[:] = wild * (own.wild_steps + 1)
-    own.disagrees[:] = wild | (surprise > np.where(own.disagrees > 0, *tuning.DISAGREEMENT[::-1]))
+    disagrees = wild | (surprise > np.where(own.disagrees > 0, *tuning.DISAGREEMENT[::-1]))
+    own.disagrees[:] = disagrees * (own.disagrees + 1)
     if detect:
         _gather(own, surprise, is_high, moved, steered, wild)
     table[:, readings.sensor] = own
@@ -79,14 +84,14 @@ def _gather(own: Watch, surprise: Floats, is_high: Flags, moved: Flags, steered:
     swings = min(tuning.SWING_WEIGHT * np.count_nonzero(moved) / len(moved), 2)
     doubtful = steered | (own.has_moved == 0)
     stuck = np.minimum(surprise - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
-    stuck *= swings + tuning.UNMOVED_WEIGHT * doubtful
+    stuck *= np.where(stuck > 0, swings + tuning.UNMOVED_WEIGHT * doubtful, swings / 2 + tuning.FORGIVENESS)
     # A steered bit is a coin toss, so there the length of a run is evidence too. Inverted, it runs away.
     stuck[steered] = np.maximum(stuck[steered], np.log(2))
     stuck[wild] = tuning.STUCK_ALARM / (tuning.WILD_STEPS - 1.5)
     own.stuck[:] = np.maximum(own.stuck + stuck, 0) * (trusted & ~moved)
     # The log-likelihood ratio of the opposite reading.
     opposite = (
-        np.log(np.expm1(np.minimum(np.maximum(surprise, 0.01), tuning.MOST_SURPRISE)))
+        np.log(np.expm1(np.minimum(np.maximum(surprise, 0.01), tuning.MOST_SURPRISE / 2)))
         - tuning.INVERTED_MARGIN
     )
     opposite *= trusted & ~(wild | steered)

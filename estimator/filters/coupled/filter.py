@@ -128,7 +128,7 @@ class Coupled:
             contradicted=self._impossible(window, mean, sd) if window.bits.bounded else None,
             suspect=stage.watch.suspect > 0,
             disagrees=stage.watch.disagrees > 0,
-            at_sensors=latent.warp.value(self._model.at_sensors(stage.belief, latent)),
+            at_sensors=self._stages.even_bets(stage, latent),
             outlook=outlook | {"events": stage.events, "baseline": window.field},
             latent=latent.unless_normal(),
             **self._model.findings(stage.belief)._asdict(),

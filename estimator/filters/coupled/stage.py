@@ -7,6 +7,7 @@ import numpy as np
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats, State, nest, unnest
 from isobit.estimator.filters.coupled.faults import Watch, judged
+from isobit.estimator.filters.coupled.likelihood import NOISE_SD
 from isobit.estimator.filters.coupled.local_events import NO_EVENTS, SENSOR, STEP, LocalEvents, witnessed
 from isobit.estimator.filters.coupled.model import Model
 from isobit.estimator.filters.coupled.observations import Observations
@@ -61,7 +62,10 @@ class Stages:
                 witness |= real & (not is_alone)
                 trusted &= ~wild | (real & is_alone)
             if witness.any() and np.isfinite(expected.spread):
-                events = np.vstack([events, witnessed(readings, expected, witness)])
+                # Where the site states a noise, one reading may be no more than that.
+                is_stated = readings.table[:, NOISE_SD] != self._site.unstated_noise_sd
+                is_blip = is_stated & ~analogue & (watch.disagrees[readings.sensor] == 1)
+                events = np.vstack([events, witnessed(readings, expected, witness & ~is_blip)])
                 if self._site.settings.has_physics:
                     readings = readings.trusting(~witness)
             readings = readings.only(trusted)
@@ -71,6 +75,18 @@ class Stages:
         """In a forecast so many steps `ahead`, local events may have ended."""
         lasting = float(np.exp(-ahead / tuning.EVENT_STEPS))
         return self._local.overlaid(self.model.field(belief, baseline), events, lasting)
+
+    def even_bets(self, stage: Stage, field: Latent) -> Floats:
+        """By sensor, the threshold at which its next bit could go either way.
+
+        A run of equal bits means that the value is moving faster than the model expects, so it leads them.
+        """
+        levels, watch = self.model.at_sensors(stage.belief, field), stage.watch
+        if watch.steered_run.any():
+            spread = self._site.scales.spread if self._site.settings.has_physics else 1.0
+            lead = np.clip(watch.steered_run - 1, 0, tuning.LONGEST_RUN) * (watch.suspect == 0)
+            levels = levels + np.copysign(tuning.STEERING_LEAD * spread * lead, watch.reading)
+        return field.warp.value(levels)
 
     def save(self, stage: Stage) -> State:
         belief = nest("belief", self.model.save(stage.belief, whole=True))

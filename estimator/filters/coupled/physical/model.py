@@ -15,7 +15,7 @@ from isobit.estimator.filters.coupled.neighbours import leave_one_out
 from isobit.estimator.filters.coupled.observations import Observations, on_latent_scale
 from isobit.estimator.filters.coupled.physical.dynamics import Dynamics
 from isobit.estimator.filters.coupled.physical.errors import Errors
-from isobit.estimator.filters.coupled.physical.hypotheses import Hypotheses, Mixture
+from isobit.estimator.filters.coupled.physical.hypotheses import CLEAN, Hypotheses, Mixture
 from isobit.estimator.filters.coupled.physical.summary import findings
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.site.site import Site
@@ -34,6 +34,7 @@ class Merged(NamedTuple):
     load: Floats
     variance: Floats
     unresolved: Floats
+    source_chance: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,8 @@ class PhysicalModel:
         mixture = belief.mixture
         if len(readings.sensor):
             outputs, table = self._seen(readings), self._table(readings, inputs)
+            errors = outputs[:, self._dynamics.amplitudes] @ self._plume_errors(belief.merged)
+            table[:, EXTRA_VARIANCE] += np.vecdot(errors, errors)
             if len(table) > BATCH:
                 telling = self._telling(mixture.moments, outputs, table, readings.step)
                 outputs, table = outputs[telling], table[telling]
@@ -120,7 +123,8 @@ class PhysicalModel:
 
     def field(self, belief: Belief, baseline: Floats) -> Latent:
         merged, amplitudes = belief.merged, self._dynamics.amplitudes
-        variance = self._modes.sd(merged.covariance[amplitudes, amplitudes]) ** 2
+        errors = self._plume_errors(merged)
+        variance = self._modes.sd(merged.covariance[amplitudes, amplitudes] + errors @ errors.T) ** 2
         sd = np.sqrt(variance + self._detail(merged) * self._dynamics.transport.is_free)
         return Latent(baseline + self._modes.field(merged.mean[amplitudes]), sd, self._warp, np.zeros((2, 0)))
 
@@ -205,7 +209,8 @@ class PhysicalModel:
             mixture.shares @ self._hypotheses.variances,
             mixture.shares @ mixture.unresolved,
         )
-        return Belief(Merged(*mixture.moments, load, np.array(variance), np.array(unresolved)), mixture, step)
+        averages = map(np.array, (variance, unresolved, mixture.weights[CLEAN:].sum()))
+        return Belief(Merged(*mixture.moments, load, *averages), mixture, step)
 
     def _moved(self, merged: Merged, forcing: Floats, step: int, steps: int = 1) -> tuple[Merged, Floats]:
         """A source may stop, so the rate that is expected of it fades."""
@@ -217,7 +222,13 @@ class PhysicalModel:
         mean[-1], jacobian[-1, -1] = running * mean[-1], running
         covariance = predict(mean, merged.covariance, jacobian, noise)[1]
         unresolved = self._hypotheses.unresolved(merged.unresolved, merged.variance, steps)
-        return Merged(mean, covariance, merged.load, merged.variance, unresolved), jacobian
+        return merged._replace(mean=mean, covariance=covariance, unresolved=unresolved), jacobian
+
+    def _plume_errors(self, merged: Merged) -> Floats:
+        """(modes, 2): two shapes as large as what the modes and the grid of places get wrong near a source."""
+        amplitudes, eigenvalues = merged.mean[self._dynamics.amplitudes], self._modes.eigenvalues
+        peak = tuning.PEAK_ERROR * eigenvalues / (eigenvalues[-1] + 1e-30)
+        return np.column_stack([peak * amplitudes, tuning.PLUME_ERROR * merged.source_chance * amplitudes])
 
     def _away(self, readings: Observations) -> Flags:
         return np.asarray((readings.places != self._site.domain.sensor_xy[readings.sensor]).any(axis=1))

@@ -17,9 +17,13 @@ from isobit.estimator.filters.coupled.statistical.space import Kernel, Places, S
 from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, Structure, kriging
 
 
+_AS_COMPLEX = np.array([1, 1j])
+
+
 class Fitted:
     def __init__(self, space: Space, priors: Priors, learned: Learned, span: Span, anchors: Places) -> None:
         self._space, self.learned, self.span, self.anchors = space, learned, span, anchors
+        self._anchored = set((anchors.xy @ _AS_COMPLEX).tolist())
         self.warp = priors.warp(span, skew(learned))
         self._shares, kernel = np.full(len(learned), 1 / len(learned)), Kernel(space, anchors, anchors)
         self.structures = [
@@ -44,6 +48,10 @@ class Fitted:
             return self.at_sensors, readings.sensor
         kernel = Kernel(self._space, self._space.at(readings.places, readings.sensor), self.anchors)
         return [structure.outputs(kernel) for structure in self.structures], np.arange(len(readings.sensor))
+
+    def strangers(self, readings: Observations) -> set[complex]:
+        """The places of these readings that are no anchors."""
+        return set((readings.places @ _AS_COMPLEX).tolist()) - self._anchored
 
     def averaged(self, beliefs: Sequence[Gaussian], cycles: Floats) -> Gaussian:
         """The structures' average belief in: the common value, the effects, and the anchors' patterns."""

@@ -23,6 +23,7 @@ from isobit.estimator.filters.coupled.model import (
 )
 from isobit.estimator.filters.coupled.neighbours import leave_one_out
 from isobit.estimator.filters.coupled.observations import Observations, on_latent_scale, stacked, unstacked
+from isobit.estimator.filters.coupled.outliers import PEERS
 from isobit.estimator.filters.coupled.statistical.fitted import Fitted
 from isobit.estimator.filters.coupled.statistical.learning import Learned, is_due, learn, unlearned
 from isobit.estimator.filters.coupled.statistical.priors import Priors
@@ -72,9 +73,8 @@ class StatisticalModel:
     def __init__(self, site: Site) -> None:
         self._site, self._space, self._priors = site, Space(site), Priors(site)
         self._by_mode = site.settings.estimator.local_fit == "map"
-        self._unstated_noise = np.nan if site.settings.sensors.noise_sd else site.scales.noise_sd
         founders = self._space.founders
-        self._learned_noise = float(np.mean(site.sensors.noise_sd[founders] == self._unstated_noise))
+        self._learned_noise = float(np.mean(site.sensors.noise_sd[founders] == site.unstated_noise_sd))
         self._summaries: WeakKeyDictionary[Fitted, dict[str, object]] = WeakKeyDictionary()
         self._loaded: Fitted | None = None
         self._prepared: tuple[Fitted, Observations, _Prepared] | None = None
@@ -101,10 +101,12 @@ class StatisticalModel:
         structure, (_, tables, outputs, row) = fitted.structures[0], self._prepare(fitted, readings)
         table, seen = tables[0].copy(), outputs[0][row]
         table[:, TRUSTED], seen[:, CYCLES] = trusted, belief.cycles
-        mean, covariance = np.zeros(len(structure.rates)), structure.stationary
+        mean, covariance = np.zeros(len(structure.rates)), structure.stationary.copy()
+        # The neighbours say where the level is, however far it has jumped.
+        covariance[0, 0] += 1 + 1e3 * (np.count_nonzero(readings.is_analogue & trusted) >= PEERS)
         if structure.shared > COMMON:
             effects, (known, doubt) = slice(COMMON, structure.shared), belief.states[0]
-            mean[effects], covariance = known[effects], covariance.copy()
+            mean[effects] = known[effects]
             covariance[effects, effects] = doubt[effects, effects]
         others = leave_one_out(
             lambda rows: project(mean, covariance, seen[rows])[::2], table, readings.places
@@ -150,8 +152,11 @@ class StatisticalModel:
         return Latent(value, np.sqrt(variance), belief.fitted.warp, per_unit)
 
     def at_sensors(self, belief: Belief, field: Latent) -> Floats:
-        mean = belief.states[-1][0]
-        return np.asarray(belief.fitted.at_sensors[-1][0] @ mean + belief.cycles[0] @ mean[CYCLES])
+        values = [
+            outputs @ mean + belief.cycles[0] @ mean[CYCLES]
+            for (outputs, _), (mean, _) in zip(belief.fitted.at_sensors, belief.states, strict=True)
+        ]
+        return np.asarray(sum(values) / len(values))
 
     def draws(self, belief: Belief, nodes: Ints, normals: Normals) -> Floats:
         (_, covariance), (weights, residual), space = belief.averaged, belief.fitted.map, self._space
@@ -222,7 +227,7 @@ class StatisticalModel:
             mean, covariance = predict(*own, transition, noise)
             # Where the filter took a jump, the later belief lies far outside this prediction.
             if np.max((ahead[0] - mean) ** 2 / (covariance.diagonal() + 1e-12)) > tuning.JUMP_SDS**2:
-                covariance = covariance + structure.stationary
+                covariance = covariance + structure.jump
             states.append(smooth(own, (mean, covariance), ahead, transition))
         return replace(belief, states=tuple(states))
 
@@ -235,7 +240,7 @@ class StatisticalModel:
         if (last := self._prepared) and last[0] is fitted and last[1] is readings:
             return last[2]
         table = readings.table.copy()
-        table[table[:, NOISE_SD] == self._unstated_noise, NOISE_SD], table[:, TRUSTED] = np.nan, 1
+        table[table[:, NOISE_SD] == self._site.unstated_noise_sd, NOISE_SD], table[:, TRUSTED] = np.nan, 1
         latent, (outputs, row) = on_latent_scale(table, fitted.warp), fitted.outputs(readings)
         tables = [
             with_noise(latent, each, own[1][row])
@@ -255,20 +260,22 @@ class StatisticalModel:
         step = _NO_GAP, belief.cycles, np.array([len(row)]), row
         options = tuning.SWEEPS, self._by_mode, tuning.JUMP_HAZARD
         return tuple(
-            run(*state, each.stationary, each.rates, seen, *step, table, *options)[:2]
+            run(*state, each.stationary, each.jump, each.rates, seen, *step, table, *options)[:2]
             for each, state, seen, table in zip(
                 belief.fitted.structures, belief.states, outputs, tables, strict=True
             )
         )
 
     def _is_outgrown(self, fitted: Fitted, readings: Observations, heard: int) -> bool:
-        """Whether measured values have left the span that set the latent scale."""
-        if heard > tuning.LEARNING_STEPS[0] and heard % 16:
-            return False
+        """Whether a sensor stands at a new place, or measured values have left the span that set the scale."""
+        is_time = heard < tuning.LEARNING_STEPS[0] or heard % 16 == 0
+        if len(fitted.anchors.xy) < self._space.most_anchors and len(fitted.strangers(readings)):
+            return True
         values, (low, high, is_known) = readings.low[readings.is_analogue], fitted.span
-        return bool(len(values)) and (
-            not is_known or bool(np.abs(values - (low + high) / 2).max() > high - low)
-        )
+        if not len(values):
+            return False
+        outside = np.abs(values - (low + high) / 2) > high - low
+        return bool(outside.mean() > 0.5 if not is_time else outside.any() or not is_known)
 
     def _replayed(self, learned: Learned, record: Record, heard: int) -> Belief:
         replay = Replay(self._space, record, self._space.most_anchors, with_founders=True)

@@ -66,6 +66,7 @@ class Replay:
             np.zeros(len(first)),
             first,
             structure.stationary,
+            structure.jump if hazard else structure.stationary,
             structure.rates,
             outputs,
             gaps,

@@ -7,6 +7,7 @@ Each part relaxes to zero at its own rate: x⁺ = a x + noise, with a = exp(−r
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -82,6 +83,14 @@ class Structure:
         first[0, 0] += max(initial_sd**2 - total, 0)
         return first
 
+    @cached_property
+    def jump(self) -> Floats:
+        """The covariance of a sudden change. It is large however quiet the field has been."""
+        jump, moving = np.zeros_like(self.stationary), slice(self.shared, self.shared + len(self.between[0]))
+        jump[COMMON - 1, COMMON - 1] = tuning.JUMP_LEVEL_SD**2
+        jump[moving, moving] = self.between[0] * max(tuning.JUMP_PATTERN_SD**2 / self.between[0][0, 0], 1)
+        return jump
+
     def motion(self, steps: float) -> tuple[Floats, Floats]:
         """The transition's diagonal and the process noise, over so many steps."""
         return _motion(self.stationary, self.rates, float(steps))
@@ -110,6 +119,7 @@ def run(
     mean: Floats,
     covariance: Floats,
     stationary: Floats,
+    jump: Floats,
     rates: Floats,
     outputs: Floats,
     gaps: Floats,
@@ -125,7 +135,7 @@ def run(
 
     Each step has its `gaps` since the one before, its `cycles`, and where its readings end. Each reading has
     its `place`: a row of `outputs`. `hazard` is the chance in a step that the field jumps, as when a cold
-    store loses power: the step is then taken afresh, with all that was known of the field in doubt.
+    store loses power: the step is then taken afresh, with `jump` added to the covariance.
     """
     likelihood, start, gap = np.empty(len(readings)), 0, 0.0
     transition, noise = rates, stationary
@@ -144,7 +154,7 @@ def run(
                 seen[i, 1 + j] = cycles[step, j]
         after, spread, chances = update_field(mean, covariance, seen, own, sweeps, by_mode)
         if _least(chances) < hazard:
-            _, doubt = predict(mean, covariance, _motion(stationary, rates, 0.0)[0], stationary)
+            _, doubt = predict(mean, covariance, _motion(stationary, rates, 0.0)[0], jump)
             jumped = update_field(mean, doubt, seen, own, sweeps, by_mode)
             if _log_sum(jumped[2]) + math.log(hazard) > _log_sum(chances):
                 after, spread, chances = jumped
