@@ -74,7 +74,7 @@ LEAST_SKEW = 0.5
 JUMP_HAZARD, JUMP_SDS = 1e-4, 6.0
 """The chance in a step that the whole field jumps; and the move, in sds, that the smoother takes for one."""
 STEERING_LEAD, LONGEST_RUN = 0.15, 5
-"""In spreads: how far a steered threshold leads its sensor, for each equal bit after the second, up to so many."""
+"""In spreads: how far a steered threshold leads for each equal bit after the second, up to so many."""
 JUMP_LEVEL_SD, JUMP_PATTERN_SD = 2.0, 0.5
 """In spreads."""
 MOST_ANCHORS = 256

@@ -27,7 +27,8 @@ class Broker:
         write_certificates(folder)
         subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", *LOGIN.values()], check=True)
         (folder / "broker.conf").write_text(
-            f"allow_anonymous true\npassword_file passwords\nuser {getpass.getuser()}\nlog_dest none\n{settings}\n"
+            f"allow_anonymous true\npassword_file passwords\nuser {getpass.getuser()}\n"
+            f"log_dest none\n{settings}\n"
             f"listener {self.guarded_port} 127.0.0.1\nrequire_certificate true\n"
             "certfile broker.crt\nkeyfile broker.key\ncafile client.crt\n"
             f"listener {self.port} 127.0.0.1\n"

@@ -17,7 +17,8 @@ def forecast(site: Site, snapshot: Snapshot, steps: int) -> Snapshot:
     ahead = replace(snapshot, step=step, time=site.steps.time(step), notices=(), outlook=None)
     if site.settings.estimator.method != "coupled":
         mean = site.shared(Transport).coast(snapshot.mean, ahead.time, steps)
-        return replace(ahead, mean=mean.clip(min=site.settings.field.minimum))
+        minimum = site.settings.field.minimum
+        return replace(ahead, mean=mean if minimum is None else mean.clip(min=minimum))
     if outlook is None:
         raise InputError("a forecast can start only from the latest estimate")
     stages = site.shared(Stages)

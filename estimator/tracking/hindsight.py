@@ -31,6 +31,9 @@ Progress = Callable[[int, int], None]
 
 _BLOCK_BYTES, _LONGEST_BLOCK = 16 << 20, 256
 _NO_FIELD = np.zeros(0)
+_DROPPED: dict[str, Any] = dict.fromkeys(
+    ("sd", "latent", "outlook", "model", "source_probability", "source_rate")
+)
 
 
 class _Step(NamedTuple):
@@ -98,8 +101,7 @@ class _Passes:
             stage, inputs = method.newest
             assert stage.used is not None and snapshot.outlook is not None
             baseline = snapshot.outlook["baseline"] if self._site.settings.has_physics else _NO_FIELD
-            fields = dict.fromkeys(("sd", "latent", "outlook", "model", "source_probability", "source_rate"))
-            bare = replace(snapshot, mean=_NO_FIELD, **fields)
+            bare = replace(snapshot, mean=_NO_FIELD, **_DROPPED)
             spool.push(step := _Step(bare, stage.used, inputs, stage.events, baseline))
             self._tell(0, step)
         return stage.belief, snapshot.model

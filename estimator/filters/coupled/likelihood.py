@@ -25,7 +25,7 @@ def _as_mixture(family: Family) -> Floats:
     cuts = expit([-6, -4, -2.5, -1.4, -0.45, 0.45, 1.4, 2.5, 4, 6])
     part = np.searchsorted(cuts, below[1:] - chance / 2)
     weight, first, second = (np.bincount(part, chance * noise**power, len(cuts) + 1) for power in range(3))
-    weight += 1e-300  # a bounded family has no far tail
+    weight = weight.astype(float) + 1e-300  # a bounded family has no far tail
     return np.column_stack([weight / weight.sum(), first / weight, second / weight - (first / weight) ** 2])
 
 

@@ -74,7 +74,7 @@ class LocalEvents:
         if (x, y) not in self._reach:
             mesh = self._site.mesh
             located = mesh.locate([x, y], np.inf)[0]
-            gaps = self._sensors.query([x, y], 2)[0]
+            gaps = np.asarray(self._sensors.query([x, y], 2)[0])
             reach = tuning.EVENT_REACH * min(gaps[int(gaps[0] < 1e-9)], self._widest)
             nodes = np.union1d(self._nodes.query_ball_point([x, y], reach), located.indices).astype(int)
             nodes = nodes[(mesh.parts[nodes] == mesh.parts[located.indices[0]]) & self._is_free[nodes]]

@@ -13,6 +13,7 @@ from isobit.estimator.filters.coupled.model import Model
 from isobit.estimator.filters.coupled.observations import Observations
 from isobit.estimator.filters.coupled.outliers import PEERS, wild_values
 from isobit.estimator.filters.coupled.physical.model import PhysicalModel
+from isobit.estimator.filters.coupled.physical.self_scaled import SelfScaledModel
 from isobit.estimator.filters.coupled.statistical.model import StatisticalModel
 from isobit.estimator.site.screening import is_error_code
 from isobit.estimator.site.site import Site
@@ -27,10 +28,17 @@ class Stage(NamedTuple):
     """The step's readings that the field took in."""
 
 
+def _model(site: Site) -> Model[Any]:
+    if not site.settings.has_physics:
+        return StatisticalModel(site)
+    has_thresholds = len((site.first_network or site.sensors).all_thresholds)
+    return PhysicalModel(site) if has_thresholds else SelfScaledModel(site)
+
+
 class Stages:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self.model: Model[Any] = PhysicalModel(site) if site.settings.has_physics else StatisticalModel(site)
+        self.model = _model(site)
         self.first = Stage(self.model.prior(), Watch.of(len(site.sensors)), NO_EVENTS)
         self._local = LocalEvents(site)
 

@@ -30,7 +30,10 @@ class Dynamics:
         if diffusivity := site.scales.diffusivity:
             parts["diffusivity"] = diffusivity * elements.stiffness, diffusivity * self.modes.eigenvalues
         if decay_time:
-            parts["decay_time"] = self.transport.mass / decay_time, np.full(len(self.modes), 1 / decay_time)
+            parts["decay_time"] = (
+                csr_array(self.transport.mass / decay_time),
+                np.full(len(self.modes), 1 / decay_time),
+            )
         self._rates = np.array([rates for _, rates in parts.values()]).reshape(len(parts), len(self.modes))
         self.rates = self._rates.sum(axis=0)
         """How fast each mode fades, by the site's physics."""

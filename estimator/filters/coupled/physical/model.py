@@ -225,7 +225,7 @@ class PhysicalModel:
         return merged._replace(mean=mean, covariance=covariance, unresolved=unresolved), jacobian
 
     def _plume_errors(self, merged: Merged) -> Floats:
-        """(modes, 2): two shapes as large as what the modes and the grid of places get wrong near a source."""
+        """(modes, 2): shapes as large as what the modes and the grid of places get wrong near a source."""
         amplitudes, eigenvalues = merged.mean[self._dynamics.amplitudes], self._modes.eigenvalues
         peak = tuning.PEAK_ERROR * eigenvalues / (eigenvalues[-1] + 1e-30)
         return np.column_stack([peak * amplitudes, tuning.PLUME_ERROR * merged.source_chance * amplitudes])

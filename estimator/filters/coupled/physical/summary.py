@@ -1,8 +1,11 @@
 """What has been learned of a site's physics and sources, in the user's units."""
 
+from typing import Any
+
 import numpy as np
 
 from isobit.estimator import tuning
+from isobit.estimator.arrays import Floats
 from isobit.estimator.filters.coupled.model import Z_90, Findings, interval
 from isobit.estimator.filters.coupled.physical.dynamics import Dynamics
 from isobit.estimator.filters.coupled.physical.hypotheses import CLEAN, Hypotheses, Mixture
@@ -18,15 +21,13 @@ def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mi
     physics = {}
     for name, error in zip(dynamics.parameters, (mean + Z_90 * sd * [[0], [-1], [1]]).T, strict=True):
         if name == "diffusivity":
-            physics[name] = interval(*site.scales.diffusivity * np.exp(error), unit="m²/s")
+            physics[name] = _with_unit(site.scales.diffusivity * np.exp(error), "m²/s")
         elif name == "decay_time":
-            physics[name] = interval(
-                *(site.settings.field.decay_time or 0) / np.exp(error[[0, 2, 1]]), unit="s"
-            )
+            physics[name] = _with_unit((site.settings.field.decay_time or 0) / np.exp(error[[0, 2, 1]]), "s")
         elif name == "wind_speed":
-            physics[name] = interval(*1 + error, unit="× the site's")
+            physics[name] = _with_unit(1 + error, "× the site's")
         else:
-            physics[name] = interval(*np.degrees(np.arctan(error)), unit="° anticlockwise")
+            physics[name] = _with_unit(np.degrees(np.arctan(error)), "° anticlockwise")
     noise = float(np.sqrt(mixture.shares @ hypotheses.variances))
     model = {
         "scales": {"process_noise_sd": {"value": noise, "unit": site.settings.field.unit}},
@@ -39,3 +40,8 @@ def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mi
     rates, covariance = mixture.with_source
     rate = np.array([rates[-1], np.sqrt(covariance[-1, -1] + (tuning.PLUME_ERROR * rates[-1]) ** 2)])
     return Findings(model, hypotheses.sources.by_node(mixture.weights[CLEAN:]), rate)
+
+
+def _with_unit(values: Floats, unit: str) -> dict[str, Any]:
+    value, low, high = values.tolist()
+    return interval(value, low, high, unit)

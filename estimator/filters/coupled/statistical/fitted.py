@@ -16,7 +16,6 @@ from isobit.estimator.filters.coupled.statistical.priors import Priors, Span
 from isobit.estimator.filters.coupled.statistical.space import Kernel, Places, Space
 from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, Structure, kriging
 
-
 _AS_COMPLEX = np.array([1, 1j])
 
 
@@ -65,7 +64,7 @@ class Fitted:
 
     @cached_property
     def map(self) -> tuple[NDArray[np.float32], Floats]:
-        """The weights (averaged, places) that give the map, and the variance that they leave at each place."""
+        """The weights (averaged, places) that give the map, and the variance that they leave there."""
         places = self._space.map
         kernel, share = Kernel(self._space, places, self.anchors), 1 / len(self.structures)
         between = sum(share * sum(structure.between) for structure in self.structures)

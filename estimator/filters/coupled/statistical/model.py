@@ -267,7 +267,7 @@ class StatisticalModel:
         )
 
     def _is_outgrown(self, fitted: Fitted, readings: Observations, heard: int) -> bool:
-        """Whether a sensor stands at a new place, or measured values have left the span that set the scale."""
+        """Whether a sensor stands at a new place, or measured values have left the scale's span."""
         is_time = heard < tuning.LEARNING_STEPS[0] or heard % 16 == 0
         if len(fitted.anchors.xy) < self._space.most_anchors and len(fitted.strangers(readings)):
             return True

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import diags_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -52,7 +53,7 @@ class Space:
         self.is_coarse = len(nodes) > _MOST_MAP_PLACES
         """Whether the pattern is drawn on the modes' coarse cells, and spread from there to the nodes."""
         if self.is_coarse:
-            cells = self.modes.spread.T / self.modes.spread.sum(axis=0)[:, None]
+            cells = diags_array(1 / self.modes.spread.sum(axis=0)) @ self.modes.spread.T
             self.map = Places(cells @ nodes, self.modes.samples, cells @ covariates)
         else:
             self.map = Places(nodes, self.modes.spread @ self.modes.coefficients, covariates)
