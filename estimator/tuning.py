@@ -71,12 +71,12 @@ MATERN_POWER = 2.0
 DETAIL_LENGTH, DETAIL_SHARED = 0.3, 0.9
 """Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
 LEAST_SKEW = 0.5
-JUMP_HAZARD, JUMP_SDS = 1e-4, 6.0
-"""The chance in a step that the whole field jumps; and the move, in sds, that the smoother takes for one."""
+JUMPS = ((2.0, 0.0, 1e-4), (2.0, 0.5, 1e-4), (2.0, 2.0, 2e-5))
+"""Each kind of sudden change: the level's sd and the pattern's in spreads, and its chance in a step."""
+JUMP_SDS = 6.0
+"""The move, in sds, that the smoother takes for a jump."""
 STEERING_LEAD, LONGEST_RUN = 0.15, 5
 """In spreads: how far a steered threshold leads for each equal bit after the second, up to so many."""
-JUMP_LEVEL_SD, JUMP_PATTERN_SD = 2.0, 0.5
-"""In spreads."""
 MOST_ANCHORS = 256
 
 LEARNING_STEPS, LEARNING_INTERVAL = (16, 40, 100, 256), 1000
@@ -89,6 +89,7 @@ LEARNING_SNAPSHOTS, PASSING_STEPS = 32, 48
 """The passing structure learns from so many single steps, and from a run of so many recent ones."""
 SNAPSHOT_WEIGHT = 3.0
 """† What single steps count for beside a run of steps. They show the field's sizes whatever its dynamics."""
+ITERATIONS = {"passing": (4, 4), "lasting": (2, 1)}
 SHORT_RECORD, LEARNING_GAIN = 64, 3.0
 """A record of up to so many steps gets a second step of Fisher scoring, if the first gained so many nats."""
 LEAST_LIKELIHOOD = 2e-4
@@ -114,6 +115,8 @@ TIME_STEP_ERROR = 0.1
 """The baseline's error, as a share of one step's change."""
 DETAIL_PERSISTENCE = 2.7
 """Chosen on molene and intel_lab: the sd holds this multiple of a stated `detail_sd`'s variance."""
+OFFSET_SDS, OFFSET_STEPS = 2.0, 30
+"""A bit that has not turned for so many readings may be off by so many noise sds."""
 CERTAIN_SDS = 3.0
 """In a large network, a reading that was expected by this many sds is used only now and then."""
 

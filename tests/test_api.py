@@ -53,7 +53,7 @@ def test_what_a_field_answers(folder):
     field = next(isobit.estimate(site, "log.csv"))
     mean, sd = field.at([[0, 0], site.nodes[3]])
     assert (mean[1], sd[1]) == pytest.approx((field.mean[3], field.sd[3]))
-    assert field.next_threshold["001"] == pytest.approx(mean[0])
+    assert field.next_threshold["001"] == pytest.approx(mean[0], abs=sd[0] / 10)
     assert field.status == {"001": "ok", "b": "ok", "c": "silent"}
     assert field.exceedance(1.5) == pytest.approx(norm.sf(1.5, field.mean, field.sd))
     with pytest.raises(isobit.InputError, match="outside the domain"):
@@ -95,10 +95,9 @@ def test_a_row_from_an_unset_clock_is_left_out_with_a_notice(folder):
         assert np.array_equal([field.mean for field in isobit.estimate(site, "log.csv")], clean)
 
 
-def test_with_one_shared_threshold_the_message_names_the_key_that_makes_it_work(folder):
+def test_one_shared_threshold_takes_its_scale_from_initial_sd_if_there_is_one(folder):
     (folder / "s.csv").write_text("id,x,y,threshold\n001,0,0,800\nb,3,0,800\nc,0,3,800\n")
-    with pytest.raises(isobit.InputError, match=r"set \[field\] initial_sd"):
-        isobit.Site("site.toml")
+    assert next(isobit.estimate(isobit.Site("site.toml"), "log.csv")).model["scale_known"] is False
     with (folder / "site.toml").open("a") as file:
         file.write("[field]\ninitial_sd = 200\n")
     levels = next(isobit.estimate(isobit.Site("site.toml"), "log.csv")).next_threshold

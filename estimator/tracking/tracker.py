@@ -94,7 +94,8 @@ class Tracker:
         due = limit if earliest is None else min(earliest, limit)
         if self.closed is None:
             self.closed, self._first = due - 1, due
-        notices = self._jump_to(due) if due - self.closed > max(LONG_GAP, 3 * self.site.horizon + 3) else []
+        is_far = due - self.closed > max(LONG_GAP, 3 * self.site.horizon + 3)
+        notices = self._jump_to(due, is_empty=due != earliest) if is_far else []
         evidence, estimate = self._close()
         if estimate.contradicted is not None and estimate.contradicted.any():
             notices.append(self._contradiction(estimate.contradicted))
@@ -154,7 +155,7 @@ class Tracker:
         baseline = self._baseline.at(places, start, row) if displaced else self._baseline.at_sensors
         return Window(bits, baseline, self._baseline.field, start, row, slid, low, high, places, displaced)
 
-    def _jump_to(self, due: int) -> list[str]:
+    def _jump_to(self, due: int, is_empty: bool) -> list[str]:
         """Cross a gap up to just before `due`, unless held bits make it no gap."""
         assert self.closed is not None
         since, horizon, steps = self.closed, self.site.horizon, self.site.steps
@@ -163,12 +164,14 @@ class Tracker:
         # The window empties before the jump, and fills again after it.
         for _ in range(horizon + 1):
             self._close()
-        count = due - horizon - 2 - self.closed
+        # An empty step helps to fill it, so that closing the step before a reading changes nothing.
+        filling = horizon + 1 - is_empty
+        count = due - filling - 1 - self.closed
         for each in self._filters.values():
             each.skip(self.closed - horizon, count)
         self.closed += count
         self._baseline.skip(self.closed, count)
-        for _ in range(horizon + 1):
+        for _ in range(filling):
             self._close()
         return [
             f"no readings between {iso(steps.time(since))} and {iso(steps.time(due))}: "

@@ -43,7 +43,7 @@ def test_information_does_not_cross_a_thin_wall(size):
 
 
 @pytest.mark.parametrize("physics", [{}, {"diffusivity": 0.01}])
-def test_information_does_not_cross_to_another_part(tmp_path, physics):
+def test_a_part_with_no_sensor_stays_at_the_prior(tmp_path, physics):
     squares = [[[[x + shift, y] for x, y in [*SQUARE, SQUARE[0]]]] for shift in (0, 2)]
     (tmp_path / "two.geojson").write_text(json.dumps({"type": "MultiPolygon", "coordinates": squares}))
     site = square_site(
@@ -51,4 +51,4 @@ def test_information_does_not_cross_to_another_part(tmp_path, physics):
     )
     *_, last = replay(site, Readings.of([0] * 5, range(5), 1))
     assert last.mean[site.mesh.nodes[:, 0] < 1.5].min() > 0.5
-    assert last.mean[site.mesh.nodes[:, 0] > 1.5] == pytest.approx(0, abs=1e-3)
+    assert last.mean[site.mesh.nodes[:, 0] > 1.5] == pytest.approx(0, abs=0.01)

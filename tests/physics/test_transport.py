@@ -120,4 +120,6 @@ def test_the_minimum_keeps_a_concentration_from_going_negative(method):
     )
     free, held = (list(replay(site, Readings.of([0] * 5, range(5), 0)))[-1].mean for site in sites)
     assert free.min() < 0
-    assert held == pytest.approx(np.maximum(free, 0))
+    # The default method gives the mean of a bounded distribution, which lies a little above the bound.
+    assert held.min() >= 0
+    assert held == pytest.approx(np.maximum(free, 0), abs=0.05 if method == "coupled" else 1e-9)

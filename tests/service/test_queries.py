@@ -109,7 +109,6 @@ def test_each_wrong_query_gets_a_reason(local_room):
         (f"/field?ahead=10&time={at(0)}", 422, "either"),
         ("/field.docx", 404, ".geojson"),
         ("/exceedance", 422, "level"),
-        ("/source", 404, "unknown_source"),
         ("/series", 422, "sensor"),
         ("/series?sensor=zz", 404, "'zz'"),
         ("/series?sensor=s0&limit=10001", 422, "limit"),

@@ -162,7 +162,7 @@ def test_markup_in_names_shows_as_text(visit, service):
     page = visit(service, "lake")
     expect(page.locator("#history path.estimate")).to_have_count(1)
     page.mouse.move(*Screen(page).on_page(2, 1))
-    for part in ("#tooltip", "#selection-name", "#selection-value", "tbody", "#estimate-pane .legend"):
+    for part in ("#tooltip", "#selection-name", "#selection-value", "#sensor-rows", "#estimate-pane .legend"):
         expect(page.locator(part)).to_contain_text(HOSTILE)
     expect(page.locator("img[src=x]")).to_have_count(0)
 

@@ -3,7 +3,7 @@
 Surprise is −ln P(reading | the other sensors' readings), in nats. Disagreeing alone is no fault: the sensor
 may be the only witness. A CUSUM statistic gathers each kind of evidence that it is one:
 
-- stuck: it stays surprising, and has never moved, or does not move while the other sensors do;
+- stuck: it stays surprising, and was wrong from the start, or does not move while the other sensors do;
 - inverted: it is surprising both when high and when low. A mere offset spoils only one side.
 """
 
@@ -25,6 +25,10 @@ class Watch(NamedTuple):
     """The middle of its last interval, which is ±∞ for a bit. NaN until it is heard."""
     threshold: Floats
     has_moved: Floats
+    agreement: Floats
+    """Its readings that agreed with the neighbours, less those that did not."""
+    run: Floats
+    """For how many readings running it has stayed the same."""
     steered_run: Floats
     """For how many readings running its bit has stayed the same while its threshold moved."""
     stuck: Floats
@@ -69,9 +73,11 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
     own.reading[:], own.threshold[:] = middle, threshold
     own.has_moved[moved] = 1
     own.steered_run[:] = (steered & ~moved) * (own.steered_run + 1)
+    own.run[:] = ~(moved | steered) * (own.run + 1)
     own.wild_steps[:] = wild * (own.wild_steps + 1)
     disagrees = wild | (surprise > np.where(own.disagrees > 0, *tuning.DISAGREEMENT[::-1]))
     own.disagrees[:] = disagrees * (own.disagrees + 1)
+    own.agreement[:] += 1 - 2 * disagrees
     if detect:
         _gather(own, surprise, is_high, moved, steered, wild)
     table[:, readings.sensor] = own
@@ -82,7 +88,8 @@ def _gather(own: Watch, surprise: Floats, is_high: Flags, moved: Flags, steered:
     trusted = own.suspect == 0
     # While no other sensor moves, the field stands still and one surprise only repeats the last.
     swings = min(tuning.SWING_WEIGHT * np.count_nonzero(moved) / len(moved), 2)
-    doubtful = steered | (own.has_moved == 0)
+    # On a quiet site no sensor has ever moved. One that agreed until now may stand outside an event.
+    doubtful = steered | ((own.has_moved == 0) & (own.agreement < 0))
     stuck = np.minimum(surprise - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
     stuck *= np.where(stuck > 0, swings + tuning.UNMOVED_WEIGHT * doubtful, swings / 2 + tuning.FORGIVENESS)
     # A steered bit is a coin toss, so there the length of a run is evidence too. Inverted, it runs away.

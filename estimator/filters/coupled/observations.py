@@ -12,6 +12,7 @@ from isobit.estimator.filters.noise import FAMILIES
 from isobit.estimator.warp import Warp
 
 _FAMILIES = list(FAMILIES.values())
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Observations(NamedTuple):
@@ -41,6 +42,12 @@ class Observations(NamedTuple):
             return self
         return Observations(self.step, *(part[kept] for part in self[1:]))  # type: ignore[arg-type]
 
+    def loosened(self, sds: Floats) -> "Observations":
+        """With each interval wider on both sides, by so many noise sds. A measured value stays as it is."""
+        table = self.table.copy()
+        table[:, : HIGH + 1] += np.outer(sds * table[:, NOISE_SD] * ~self.is_analogue, (-1, 1))
+        return self._replace(table=table)
+
     def trusting(self, trusted: Flags) -> "Observations":
         table = self.table.copy()
         table[:, TRUSTED] = trusted
@@ -50,6 +57,8 @@ class Observations(NamedTuple):
 def observed(window: Window, row: int) -> Observations:
     low, high, noise = window.low[row], window.high[row], window.bits.noise
     (sensor,) = ((low > -np.inf) | (high < np.inf)).nonzero()
+    # Step 1 takes them in turn, and is biased if their thresholds rise as they do in many a table.
+    sensor = sensor[(sensor * _GOLDEN % 1).argsort()]
     table = np.zeros((len(sensor), 6))
     table[:, LOW], table[:, HIGH], table[:, NOISE_SD] = low[sensor], high[sensor], noise.sd[sensor]
     table[:, FAMILY] = np.array([_FAMILIES.index(family) for family in noise.families])[noise.kind[sensor]]

@@ -35,6 +35,11 @@ def _model(site: Site) -> Model[Any]:
     return PhysicalModel(site) if has_thresholds else SelfScaledModel(site)
 
 
+def _offsets(run: Floats) -> Floats:
+    """In noise sds. Noise cannot hold a reading still for long, so a small lasting offset must be allowed."""
+    return tuning.OFFSET_SDS * np.minimum(run / tuning.OFFSET_STEPS, 1)
+
+
 class Stages:
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -76,6 +81,8 @@ class Stages:
                 events = np.vstack([events, witnessed(readings, expected, witness & ~is_blip)])
                 if self._site.settings.has_physics:
                     readings = readings.trusting(~witness)
+            if self._site.settings.has_physics:
+                readings = readings.loosened(_offsets(watch.run[readings.sensor]))
             readings = readings.only(trusted)
         return Stage(model.update(belief, readings, inputs), watch, events, readings)
 

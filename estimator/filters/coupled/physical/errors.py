@@ -1,5 +1,7 @@
 """What the site's equation and its mesh may get wrong, as covariances."""
 
+import math
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
@@ -42,13 +44,19 @@ class Errors:
         )
         return first
 
+    def kept(self, variance: float) -> float:
+        """The share of the deviation that outlasts a step, so that this process noise stays bounded."""
+        return math.sqrt(1 - variance / (tuning.LONG_RUN_MISFIT * self._site.scales.spread) ** 2)
+
     def process(self, variance: float, steps: int = 1) -> Floats:
         """The process noise over so many steps, for this variance of the field in each."""
-        dynamics, most = self._dynamics, (tuning.LONG_RUN_MISFIT * self._site.scales.spread) ** 2
-        fading = 1 - (1 + self._site.settings.step * dynamics.rates) ** -2.0
-        counted = steps / (1 + (steps - 1) * np.maximum(fading, variance / most))
-        wander = np.full(len(dynamics.parameters), min(steps * tuning.PHYSICS_WANDER**2, 0.01))
-        return np.diag(np.concatenate([variance * counted * self.pattern, wander, [0]]))
+        dynamics = self._dynamics
+        lasting = (self.kept(variance) / (1 + self._site.settings.step * dynamics.rates)) ** 2
+        counted = (1 - lasting**steps) / (1 - lasting)
+        noise, sds = np.zeros((dynamics.size, dynamics.size)), np.sqrt(variance * counted)
+        noise[dynamics.amplitudes, dynamics.amplitudes] = np.outer(sds, sds) * self.patchy
+        np.fill_diagonal(noise[dynamics.errors, dynamics.errors], min(steps * tuning.PHYSICS_WANDER**2, 0.01))
+        return noise
 
     def discretisation(self, window: Window) -> Floats:
         """The variance of the baseline's own error at each sensor: how far its node stands out, and its lag.

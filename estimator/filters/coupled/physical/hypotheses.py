@@ -12,7 +12,7 @@ import numpy as np
 from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats
 from isobit.estimator.filters.core import moment_match, predict
-from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, TRUSTED
+from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, HIGH, LOW, TRUSTED
 from isobit.estimator.filters.coupled.model import Gaussian
 from isobit.estimator.filters.coupled.physical.dynamics import Dynamics
 from isobit.estimator.filters.coupled.physical.errors import Errors
@@ -74,7 +74,7 @@ class Hypotheses:
         self._noises = [errors.process(variance) for variance in self.variances]
         # Where much is unexplained, any physics would seem to fit, and would drift without end.
         self._learns = variances <= tuning.LEARNING_PROCESS_VARIANCE
-        self._kept = np.sqrt(1 - variances / tuning.LONG_RUN_MISFIT**2)
+        self._kept = [errors.kept(variance) for variance in self.variances]
         self._chances = chances / chances.sum()
         self._leaving = np.repeat([tuning.SWITCH_HAZARD, tuning.STOP_HAZARD], [CLEAN, count])
         self._doubted = np.minimum(np.arange(len(self.loads)), 1.0)
@@ -129,8 +129,10 @@ class Hypotheses:
             mixture.factors,
         )
         # Only a source can answer for a lone witness. Under the other hypotheses it is a local event.
-        scores, least = np.empty(len(means)), tuning.HYPOTHESIS_LEAST_LIKELIHOOD
-        floor = np.where(table[:, TRUSTED], least, tuning.EVENT_CHANCE)
+        # A measured value's likelihood is a density, and so depends on the field's units.
+        unit = np.where(table[:, LOW] == table[:, HIGH], 1 / self._site.scales.spread, 1)
+        scores, least = np.empty(len(means)), tuning.HYPOTHESIS_LEAST_LIKELIHOOD * unit
+        floor = np.where(table[:, TRUSTED], least, tuning.EVENT_CHANCE * unit)
         for index, unresolved in enumerate(mixture.unresolved):
             own = table.copy()
             own[:, EXTRA_VARIANCE] += unresolved
@@ -142,7 +144,13 @@ class Hypotheses:
             elif self.sources:
                 own[:, TRUSTED] = 1
                 scores[CLEAN:], means[CLEAN:], factors, covariances[CLEAN] = self.sources.update(
-                    mixture.weights[CLEAN:], means[CLEAN:], factors, mixture.covariances[CLEAN], outputs, own
+                    mixture.weights[CLEAN:],
+                    means[CLEAN:],
+                    factors,
+                    mixture.covariances[CLEAN],
+                    outputs,
+                    own,
+                    least,
                 )
         weights = np.maximum(mixture.weights * np.exp(scores - scores.max()), 1e-100)
         return Mixture(weights / weights.sum(), means, covariances, factors, mixture.unresolved)

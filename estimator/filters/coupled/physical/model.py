@@ -220,6 +220,9 @@ class PhysicalModel:
         noise = self._errors.process(float(merged.variance), steps)
         noise[-1, -1] = running * (1 - running) * (mean[-1] ** 2 + merged.covariance[-1, -1])
         mean[-1], jacobian[-1, -1] = running * mean[-1], running
+        kept = self._errors.kept(float(merged.variance)) ** steps
+        mean[dynamics.amplitudes] *= kept
+        jacobian[dynamics.amplitudes] *= kept
         covariance = predict(mean, merged.covariance, jacobian, noise)[1]
         unresolved = self._hypotheses.unresolved(merged.unresolved, merged.variance, steps)
         return merged._replace(mean=mean, covariance=covariance, unresolved=unresolved), jacobian

@@ -52,14 +52,25 @@ class Sources:
         return means + share[:, None] * apart, with_rate / np.sqrt(with_rate[:, -1:])
 
     def update(
-        self, weights: Floats, means: Floats, factors: Floats, shared: Floats, outputs: Floats, table: Floats
+        self,
+        weights: Floats,
+        means: Floats,
+        factors: Floats,
+        shared: Floats,
+        outputs: Floats,
+        table: Floats,
+        least: Floats,
     ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Returns each hypothesis's log-likelihood, mean and factor, and the shared covariance."""
+        """Returns each hypothesis's log-likelihood, mean and factor, and the shared covariance.
+
+        `least` is added to each reading's likelihood.
+        """
         # That the rate is positive is one more reading.
         outputs, table = (
             np.vstack([outputs, np.eye(1, len(shared), len(shared) - 1)]),
             np.vstack([table, self._positive]),
         )
+        least = np.append(least, tuning.HYPOTHESIS_LEAST_LIKELIHOOD)
         scores, nothing = np.zeros(len(means)), np.zeros(len(shared))
         for start in range(0, len(table), _BATCH):
             seen = outputs[start : start + _BATCH]
@@ -70,7 +81,7 @@ class Sources:
                 along,
                 spread,
                 table[start : start + _BATCH],
-                tuning.HYPOTHESIS_LEAST_LIKELIHOOD,
+                least[start : start + _BATCH],
             )
             left = np.maximum(1 - np.vecdot(along, shrink), 1e-12)[:, None]
             means = means + pull @ cross + factors * np.vecdot(along, pull)[:, None]
@@ -85,7 +96,7 @@ class Sources:
 
 @compiled
 def _fit_each(
-    expected: Floats, along: Floats, spread: Floats, table: Floats, least: float
+    expected: Floats, along: Floats, spread: Floats, table: Floats, least: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Step 1 under each hypothesis, whose values have the covariance K = spread + g gᵀ, g its row of `along`.
 
@@ -103,7 +114,7 @@ def _fit_each(
         fit = fit_sensors(expected[j], own, table, 1, False)
         white, innovation = whiten(expected[j], sides, own, fit[PRECISION], fit[INFORMATION])
         for i in range(count):
-            scores[j] += math.log(fit[LIKELIHOOD, i] + least)
+            scores[j] += math.log(fit[LIKELIHOOD, i] + least[i])
             precision[j, i] = fit[PRECISION, i]
         for row in range(len(innovation)):
             for i in range(count):

@@ -14,7 +14,13 @@ from isobit.estimator.filters.coupled.observations import Observations
 from isobit.estimator.filters.coupled.statistical.learning import Estimate, Learned, skew, unlearned, values
 from isobit.estimator.filters.coupled.statistical.priors import Priors, Span
 from isobit.estimator.filters.coupled.statistical.space import Kernel, Places, Space
-from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, Structure, kriging
+from isobit.estimator.filters.coupled.statistical.structure import (
+    COMMON,
+    CYCLES,
+    Structure,
+    kriging,
+    variance,
+)
 
 _AS_COMPLEX = np.array([1, 1j])
 
@@ -71,6 +77,11 @@ class Fitted:
         across = sum(share * sum(structure.patterns(kernel)) for structure in self.structures)
         weights, residual = kriging(np.asarray(between), np.asarray(across))
         weights = np.vstack([np.ones(len(weights)), places.covariates.T, weights.T])
+        # A part of the domain that has no sensor stays at the prior.
+        parts = len(self._space.modes.level_areas)
+        alone = ~places.modes[:, :parts][:, self.anchors.modes[:, :parts].any(axis=0)].any(axis=1)
+        scales = self.structures[0].scales
+        weights[0, alone], residual[alone] = 0, variance(scales) + scales["usual_sd"] ** 2
         return np.ascontiguousarray(weights, np.float32), residual
 
     @cached_property

@@ -64,7 +64,7 @@ def learn(space: Space, priors: Priors, span: Span, record: Record, learned: Lea
             ("lasting", group, 1.0, False),
         ):
             lessons[name].append(_Lesson(Replay(space, steps, 2 * tuning.GROUP_SENSORS), weight, alone))
-    learned, iterations = dict(learned), 1 + (len(record) <= tuning.SHORT_RECORD)
+    learned = dict(learned)
     for name, own in lessons.items():
         free = priors.free(name, span)
         objective = partial(_log_likelihoods, priors, span, name, list(free), skew(learned), own)
@@ -72,7 +72,9 @@ def learn(space: Space, priors: Priors, span: Span, record: Record, learned: Lea
             np.log([learned[name][scale].value for scale in free]),
             np.transpose([*free.values()]),
         )
-        logs, errors = maximise(objective, start, np.log(median), sd, iterations)
+        logs, errors = maximise(
+            objective, start, np.log(median), sd, tuning.ITERATIONS[name][len(record) > tuning.SHORT_RECORD]
+        )
         estimates = map(Estimate, np.exp(logs).tolist(), errors.tolist())
         learned[name] = learned[name] | dict(zip(free, estimates, strict=True))
     return learned

@@ -29,7 +29,7 @@ from isobit.estimator.filters.coupled.statistical.learning import Learned, is_du
 from isobit.estimator.filters.coupled.statistical.priors import Priors
 from isobit.estimator.filters.coupled.statistical.record import Record, Replay, extended, with_noise
 from isobit.estimator.filters.coupled.statistical.space import Space
-from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES, run
+from isobit.estimator.filters.coupled.statistical.structure import COMMON, CYCLES
 from isobit.estimator.filters.coupled.statistical.summary import summary
 from isobit.estimator.filters.filter import Window
 from isobit.estimator.site.site import Site
@@ -227,7 +227,7 @@ class StatisticalModel:
             mean, covariance = predict(*own, transition, noise)
             # Where the filter took a jump, the later belief lies far outside this prediction.
             if np.max((ahead[0] - mean) ** 2 / (covariance.diagonal() + 1e-12)) > tuning.JUMP_SDS**2:
-                covariance = covariance + structure.jump
+                covariance = covariance + structure.jumps.mean(axis=0)
             states.append(smooth(own, (mean, covariance), ahead, transition))
         return replace(belief, states=tuple(states))
 
@@ -258,9 +258,8 @@ class StatisticalModel:
     def _assimilated(self, belief: Belief, readings: Observations) -> tuple[Gaussian, ...]:
         _, tables, outputs, row = self._prepare(belief.fitted, readings)
         step = _NO_GAP, belief.cycles, np.array([len(row)]), row
-        options = tuning.SWEEPS, self._by_mode, tuning.JUMP_HAZARD
         return tuple(
-            run(*state, each.stationary, each.jump, each.rates, seen, *step, table, *options)[:2]
+            each.filter(state, seen, step, table, tuning.SWEEPS, self._by_mode, may_jump=True)[0]
             for each, state, seen, table in zip(
                 belief.fitted.structures, belief.states, outputs, tables, strict=True
             )
@@ -281,7 +280,7 @@ class StatisticalModel:
         replay = Replay(self._space, record, self._space.most_anchors, with_founders=True)
         fitted = Fitted(self._space, self._priors, learned, self._priors.span(record), replay.kernel.anchors)
         states = tuple(
-            replay.filter(structure, fitted.warp, first, 1, self._by_mode, tuning.JUMP_HAZARD)[0]
+            replay.filter(structure, fitted.warp, first, 1, self._by_mode, may_jump=True)[0]
             for structure, (_, first) in zip(fitted.structures, self._start(fitted).states, strict=True)
         )
         return Belief(fitted, states, record[-1].step, record, heard)

@@ -8,7 +8,7 @@ from isobit.estimator.filters.coupled.likelihood import EXTRA_VARIANCE, NOISE_SD
 from isobit.estimator.filters.coupled.model import Gaussian
 from isobit.estimator.filters.coupled.observations import Observations, on_latent_scale, stacked
 from isobit.estimator.filters.coupled.statistical.space import Kernel, Space
-from isobit.estimator.filters.coupled.statistical.structure import Structure, run
+from isobit.estimator.filters.coupled.statistical.structure import Structure
 from isobit.estimator.warp import Warp
 
 Record = tuple[Observations, ...]
@@ -52,7 +52,7 @@ class Replay:
         first: Floats,
         sweeps: int = 1,
         by_mode: bool = False,
-        hazard: float = 0.0,
+        may_jump: bool = False,
         alone: bool = False,
     ) -> tuple[Gaussian, Floats]:
         """The last belief, and each reading's likelihood. With `alone`, no step knows of another."""
@@ -62,20 +62,8 @@ class Replay:
         gaps = (
             np.full(len(self._steps), np.inf) if alone else np.diff(self._steps, prepend=self._steps[0]) * 1.0
         )
-        mean, covariance, likelihood = run(
-            np.zeros(len(first)),
-            first,
-            structure.stationary,
-            structure.jump if hazard else structure.stationary,
-            structure.rates,
-            outputs,
-            gaps,
-            structure.cycles(self._steps),
-            self._ends,
-            self._place,
-            with_noise(self._warped[warp], structure, residual[self._place]),
-            sweeps,
-            by_mode,
-            hazard,
+        steps = gaps, structure.cycles(self._steps), self._ends, self._place
+        table = with_noise(self._warped[warp], structure, residual[self._place])
+        return structure.filter(
+            (np.zeros(len(first)), first), outputs, steps, table, sweeps, by_mode, may_jump
         )
-        return (mean, covariance), likelihood

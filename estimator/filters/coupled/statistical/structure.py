@@ -15,6 +15,7 @@ from isobit.estimator import tuning
 from isobit.estimator.arrays import Floats, Ints
 from isobit.estimator.compiled import compiled
 from isobit.estimator.filters.core import predict
+from isobit.estimator.filters.coupled.model import Gaussian
 from isobit.estimator.filters.coupled.statistical.space import Kernel
 from isobit.estimator.filters.coupled.step2 import update_field
 
@@ -24,6 +25,7 @@ COMMON = 6
 """The states that all places share: the level, two harmonics of the cycle, and the usual level."""
 CYCLES = slice(1, 5)
 _HARMONICS, _PHASES = 2 * np.pi * np.array([1, 1, 2, 2]), np.pi / 2 * np.array([0, 1, 0, 1])
+_HAZARDS = np.array(tuning.JUMPS)[:, -1].copy()
 
 
 class Structure:
@@ -58,7 +60,7 @@ class Structure:
     def outputs(self, kernel: Kernel, anchors: int = 0) -> tuple[Floats, Floats]:
         """The output matrix for the kernel's places, and the variance there that the anchors do not explain.
 
-        The first so many places are the anchors themselves. The cycles' columns are left for `run` to fill.
+        The first so many places are the anchors themselves. The cycles' columns are left for `filter` to fill.
         """
         count, size = len(kernel.places.xy), len(kernel.anchors.xy)
         outputs, residual = np.zeros((count, len(self.rates))), np.zeros(count)
@@ -84,16 +86,35 @@ class Structure:
         return first
 
     @cached_property
-    def jump(self) -> Floats:
-        """The covariance of a sudden change. It is large however quiet the field has been."""
-        jump, moving = np.zeros_like(self.stationary), slice(self.shared, self.shared + len(self.between[0]))
-        jump[COMMON - 1, COMMON - 1] = tuning.JUMP_LEVEL_SD**2
-        jump[moving, moving] = self.between[0] * max(tuning.JUMP_PATTERN_SD**2 / self.between[0][0, 0], 1)
-        return jump
+    def jumps(self) -> Floats:
+        """The covariance of each kind of sudden change. It is large however quiet the field has been."""
+        jumps, pattern = np.zeros((len(tuning.JUMPS), *self.stationary.shape)), self.between[0]
+        moving = slice(self.shared, self.shared + len(pattern))
+        for jump, (level_sd, pattern_sd, _) in zip(jumps, tuning.JUMPS, strict=True):
+            jump[COMMON - 1, COMMON - 1] = level_sd**2
+            jump[moving, moving] = pattern * pattern_sd**2 / pattern[0, 0]
+        return jumps
 
     def motion(self, steps: float) -> tuple[Floats, Floats]:
         """The transition's diagonal and the process noise, over so many steps."""
         return _motion(self.stationary, self.rates, float(steps))
+
+    def filter(
+        self,
+        belief: Gaussian,
+        outputs: Floats,
+        steps: tuple[Floats, Floats, Ints, Ints],
+        table: Floats,
+        sweeps: int,
+        by_mode: bool,
+        may_jump: bool,
+    ) -> tuple[Gaussian, Floats]:
+        """The last belief, and each reading's likelihood. `steps` holds four arguments of `_run`."""
+        jumps, hazards = (self.jumps, _HAZARDS) if may_jump else (np.zeros((0, 0, 0)), np.zeros(0))
+        mean, covariance, likelihood = _run(
+            *belief, self.stationary, self.rates, jumps, hazards, outputs, *steps, table, sweeps, by_mode
+        )
+        return (mean, covariance), likelihood
 
     def cycles(self, steps: Ints) -> Floats:
         """(steps, 4): the outputs of the cycles' states."""
@@ -115,12 +136,13 @@ def kriging(between: Floats, across: Floats) -> tuple[Floats, Floats]:
 
 
 @compiled
-def run(
+def _run(
     mean: Floats,
     covariance: Floats,
     stationary: Floats,
-    jump: Floats,
     rates: Floats,
+    jumps: Floats,
+    hazards: Floats,
     outputs: Floats,
     gaps: Floats,
     cycles: Floats,
@@ -129,13 +151,12 @@ def run(
     readings: Floats,
     sweeps: int,
     by_mode: bool,
-    hazard: float,
 ) -> tuple[Floats, Floats, Floats]:
     """Filter some steps. Returns the last mean and covariance, and each reading's one-step likelihood.
 
     Each step has its `gaps` since the one before, its `cycles`, and where its readings end. Each reading has
-    its `place`: a row of `outputs`. `hazard` is the chance in a step that the field jumps, as when a cold
-    store loses power: the step is then taken afresh, with `jump` added to the covariance.
+    its `place`: a row of `outputs`. `hazards` are the chances in a step that the field jumps, as when a
+    cold store loses power: the step is then taken afresh, with that one of `jumps` added to the covariance.
     """
     likelihood, start, gap = np.empty(len(readings)), 0, 0.0
     transition, noise = rates, stationary
@@ -153,11 +174,15 @@ def run(
             for j in range(4):
                 seen[i, 1 + j] = cycles[step, j]
         after, spread, chances = update_field(mean, covariance, seen, own, sweeps, by_mode)
-        if _least(chances) < hazard:
-            _, doubt = predict(mean, covariance, _motion(stationary, rates, 0.0)[0], jump)
-            jumped = update_field(mean, doubt, seen, own, sweeps, by_mode)
-            if _log_sum(jumped[2]) + math.log(hazard) > _log_sum(chances):
-                after, spread, chances = jumped
+        if len(hazards) and _least(chances) < hazards[0]:
+            best = _log_sum(chances)
+            for kind in range(len(hazards)):
+                _, doubt = predict(mean, covariance, _motion(stationary, rates, 0.0)[0], jumps[kind])
+                jumped = update_field(mean, doubt, seen, own, sweeps, by_mode)
+                score = _log_sum(jumped[2]) + math.log(hazards[kind])
+                if score > best:
+                    after, spread, chances = jumped
+                    best = score
         mean, covariance = after, spread
         for i in range(count):
             likelihood[start + i] = chances[i]
