@@ -107,7 +107,7 @@ HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
 """Added to each reading's, so that no one reading rules a hypothesis out."""
 PHYSICS_SD = {"diffusivity": 0.5, "decay_time": 0.5, "wind_speed": 0.3, "wind_veer": 0.3}
 """The prior sd of each error: of a logarithm for the first two, and as a share of the wind for the others."""
-PHYSICS_WANDER = 0.003
+PHYSICS_WANDER = 0.01
 """The sd by which each of those may change in a step."""
 LONG_RUN_MISFIT = 2.0
 """In spreads: how far process noise may take the field from the physics."""
@@ -115,8 +115,8 @@ TIME_STEP_ERROR = 0.1
 """The baseline's error, as a share of one step's change."""
 DETAIL_PERSISTENCE = 2.7
 """Chosen on molene and intel_lab: the sd holds this multiple of a stated `detail_sd`'s variance."""
-OFFSET_SDS, OFFSET_STEPS = 2.0, 30
-"""A bit that has not turned for so many readings may be off by so many noise sds."""
+OFFSET_SDS, OFFSET_STEPS = 2.0, 40
+"""Where no bit has turned for so many readings, each may be off by so many noise sds."""
 CERTAIN_SDS = 3.0
 """In a large network, a reading that was expected by this many sds is used only now and then."""
 
@@ -130,7 +130,11 @@ LEAST_RATE = 0.05
 """How softly a rate is held above zero."""
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
-PLUME_ERROR, PEAK_ERROR = 0.1, 2.0
+RATE_HAZARD = 1e-3
+"""The chance in a step that a source takes a new rate, at the same place."""
+EXCESS_SHARE = 0.9
+"""A misfit that no one source explains is still put down to sources, if this much of it is an excess."""
+PLUME_ERROR, PEAK_ERROR = 0.15, 2.0
 """The share by which a true plume may differ from the one computed, and the multiple of its sharpest part."""
 
 # Sensors that disagree. Surprise is in nats. Chosen on molene and intel_lab, with and without stuck sensors.

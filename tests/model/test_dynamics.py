@@ -103,7 +103,7 @@ def test_a_sources_factor_filters_as_its_full_covariance_would(kind):
     values = outputs @ state + rng.normal(size=9)
     table = reading_table(values, values if kind == "analogue" else values + np.inf, 0.3)
     (score,), (mean,), (factor_after,), shared = sources.update(
-        np.ones(1), state[None], factor[None], root @ root.T, outputs, table
+        np.ones(1), state[None], factor[None], root @ root.T, outputs, table, np.zeros(9)
     )
     exact = update_field(state, root @ root.T + np.outer(factor, factor), outputs, table, 1, False)
     assert mean == pytest.approx(exact[0])

@@ -47,7 +47,8 @@ def test_the_scales_of_a_simulated_field_are_recovered(pattern, reach, memory, n
     assert 0.5 < learned(fields[-1], "correlation_range") / reach < 2
     assert 0.4 < learned(fields[-1], "pattern_time") * -np.log(memory) / HOUR < 2.5
     assert 0.7 < learned(fields[-1], "noise_sd") / noise_sd < 1.4
-    assert 0.85 < coverage(fields[64:], xy[SENSORS:], values[64:, SENSORS:]) < 0.97
+    # An unstated noise may be the field's own, so the intervals are for what one more sensor would read.
+    assert 0.85 < coverage(fields[64:], xy[SENSORS:], noisy(values, noise_sd, 1)[64:, SENSORS:]) < 0.97
 
 
 def test_bits_tell_a_common_level_from_a_patchy_field():
@@ -118,7 +119,7 @@ def test_local_showers_after_a_dry_start_are_no_wild_values():
     xy, values = weather(5, SENSORS, 110, 0.7, 0.7, reach=30, memory=0.5)
     rain = (3 * np.expm1(2 * np.maximum(values - np.percentile(values, 88), 0))).round(1)
     rain[:50], rain[[30, 80], 3] = 0, -9999
-    fields = run(network(xy, domain=PLOT, field={"minimum": 0}), rain)
+    fields = run(network(xy, domain=PLOT | {"mesh_size": 4}, field={"minimum": 0}), rain)
     wet, estimates = rain > 2, means(fields, xy)
     assert np.mean(estimates[wet] > 0.3 * rain[wet]) > 0.85
     assert estimates[:50].max() < 0.1

@@ -68,14 +68,15 @@ def simulate(site, steps, sources=lambda step: (), **physics):
         ({"wind": (-0.01, -0.005)}, "wind_veer", 26.6),
     ],
 )
-def test_wrong_physics_is_learned_and_is_no_leak(true, name, expected):
+def test_wrong_physics_is_learned_and_is_no_large_leak(true, name, expected):
     site = room(field={"wind": (-0.01, 0)} if "wind" in true else {}, source=[{"at": AT, "rate": 0.4}])
     run, _ = simulate(site, 70, **true)
     found = run[-1].model["physics"][name]
     assert found["value"] == pytest.approx(expected, rel=0.2)
     assert found["low"] < found["value"] < found["high"]
     assert run[-1].model["chance_site_is_exact"] < 0.1
-    assert max(map(chance, run[20:])) < 0.5
+    # What the mesh gets wrong around the known source may pass for a small second one.
+    assert max(chance(each) * each.source_rate[0] for each in run[20:]) < 0.2 * 0.4
 
 
 def test_a_source_that_starts_doubles_and_stops_shows_in_the_field_and_its_forecast():

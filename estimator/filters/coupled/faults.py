@@ -27,8 +27,8 @@ class Watch(NamedTuple):
     has_moved: Floats
     agreement: Floats
     """Its readings that agreed with the neighbours, less those that did not."""
-    run: Floats
-    """For how many readings running it has stayed the same."""
+    still: Floats
+    """For how many of its readings running no sensor has moved."""
     steered_run: Floats
     """For how many readings running its bit has stayed the same while its threshold moved."""
     stuck: Floats
@@ -73,7 +73,7 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
     own.reading[:], own.threshold[:] = middle, threshold
     own.has_moved[moved] = 1
     own.steered_run[:] = (steered & ~moved) * (own.steered_run + 1)
-    own.run[:] = ~(moved | steered) * (own.run + 1)
+    own.still[:] = 0 if (moved | steered).any() else own.still + 1
     own.wild_steps[:] = wild * (own.wild_steps + 1)
     disagrees = wild | (surprise > np.where(own.disagrees > 0, *tuning.DISAGREEMENT[::-1]))
     own.disagrees[:] = disagrees * (own.disagrees + 1)

@@ -35,9 +35,9 @@ def _model(site: Site) -> Model[Any]:
     return PhysicalModel(site) if has_thresholds else SelfScaledModel(site)
 
 
-def _offsets(run: Floats) -> Floats:
-    """In noise sds. Noise cannot hold a reading still for long, so a small lasting offset must be allowed."""
-    return tuning.OFFSET_SDS * np.minimum(run / tuning.OFFSET_STEPS, 1)
+def _offsets(still: Floats) -> Floats:
+    """In noise sds. Noise cannot hold every reading still for long, so a small lasting offset must be allowed."""
+    return tuning.OFFSET_SDS * np.minimum(still / tuning.OFFSET_STEPS, 1)
 
 
 class Stages:
@@ -82,7 +82,7 @@ class Stages:
                 if self._site.settings.has_physics:
                     readings = readings.trusting(~witness)
             if self._site.settings.has_physics:
-                readings = readings.loosened(_offsets(watch.run[readings.sensor]))
+                readings = readings.loosened(_offsets(watch.still[readings.sensor]))
             readings = readings.only(trusted)
         return Stage(model.update(belief, readings, inputs), watch, events, readings)
 

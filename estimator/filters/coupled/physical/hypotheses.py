@@ -128,11 +128,13 @@ class Hypotheses:
             np.empty_like(mixture.covariances),
             mixture.factors,
         )
-        # Only a source can answer for a lone witness. Under the other hypotheses it is a local event.
         # A measured value's likelihood is a density, and so depends on the field's units.
         unit = np.where(table[:, LOW] == table[:, HIGH], 1 / self._site.scales.spread, 1)
         scores, least = np.empty(len(means)), tuning.HYPOTHESIS_LEAST_LIKELIHOOD * unit
+        # Only a source can answer for a lone witness, and only for a high one. Else it is a local event.
         floor = np.where(table[:, TRUSTED], least, tuning.EVENT_CHANCE * unit)
+        is_above = table[:, LOW] > 0
+        least = np.where(is_above, least, floor)
         for index, unresolved in enumerate(mixture.unresolved):
             own = table.copy()
             own[:, EXTRA_VARIANCE] += unresolved
@@ -142,7 +144,7 @@ class Hypotheses:
                 )
                 scores[index] = np.log(likelihood + floor).sum()
             elif self.sources:
-                own[:, TRUSTED] = 1
+                own[is_above, TRUSTED] = 1
                 scores[CLEAN:], means[CLEAN:], factors, covariances[CLEAN] = self.sources.update(
                     mixture.weights[CLEAN:],
                     means[CLEAN:],
@@ -160,6 +162,10 @@ class Hypotheses:
         mean, covariance = _without_rate(*mixture.moments)
         leaving = mixture.weights * self._leaving
         arriving = leaving.sum() * self._chances
+        if self.sources:
+            changing = tuning.RATE_HAZARD * mixture.weights[CLEAN:]
+            leaving[CLEAN:] += changing
+            arriving[CLEAN:] += self.sources.over_sizes(changing)
         weights = mixture.weights - leaving + arriving
         share, means, factors = arriving / weights, mixture.means.copy(), mixture.factors
         covariances, shares = np.empty_like(mixture.covariances), share[: len(mixture.covariances)].copy()

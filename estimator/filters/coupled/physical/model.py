@@ -198,6 +198,8 @@ class PhysicalModel:
         ratios, directions = eigh(ahead.covariance, predicted, check_finite=False)
         factor = predicted @ directions * np.sqrt(np.maximum(ratios, 1))
         mean, covariance = smooth(merged[:2], (moved.mean, factor @ factor.T), ahead[:2], jacobian)
+        # Which place and size a source has is no Gaussian doubt, and later readings do not shrink it so.
+        covariance += max(merged.source_chance, ahead.source_chance) * (merged.covariance - covariance)
         return Belief(
             merged._replace(mean=mean, covariance=(covariance + covariance.T) / 2), None, belief.step
         )

@@ -18,7 +18,7 @@ from isobit.estimator.filters.coupled.step1 import INFORMATION, LIKELIHOOD, PREC
 from isobit.estimator.geometry.places import even_places, shares_by_node
 from isobit.estimator.site.site import Site
 
-_BATCH = 48
+_BATCH, _SIZES = 48, len(tuning.SOURCE_RATES)
 
 
 class Sources:
@@ -27,7 +27,7 @@ class Sources:
         areas = dynamics.transport.elements.areas
         sizes, chances = np.repeat(np.transpose(tuning.SOURCE_RATES), len(places), axis=1)
         self.chances = chances / len(places)
-        self.loads = np.tile(dynamics.modes.at(site.mesh.locate(places)[0]), (len(tuning.SOURCE_RATES), 1))
+        self.loads = np.tile(dynamics.modes.at(site.mesh.locate(places)[0]), (_SIZES, 1))
         """(hypotheses, modes), of a unit rate."""
         self._by_node = shares_by_node(site.mesh, places, areas)
         plumes = self.loads / (dynamics.rates + 1 / (tuning.SOURCE_STEPS * site.settings.step))
@@ -39,7 +39,11 @@ class Sources:
 
     def by_node(self, weights: Floats) -> Floats:
         """The hypotheses' chances, spread over the mesh."""
-        return np.asarray(self._by_node @ weights.reshape(-1, self._by_node.shape[1]).sum(axis=0))
+        return np.asarray(self._by_node @ weights.reshape(_SIZES, -1).sum(axis=0))
+
+    def over_sizes(self, weights: Floats) -> Floats:
+        """Each place's chance, shared equally between its hypotheses."""
+        return np.tile(weights.reshape(_SIZES, -1).mean(axis=0), _SIZES)
 
     def renewed(self, means: Floats, factors: Floats, field: Floats, share: Floats) -> tuple[Floats, Floats]:
         """Each hypothesis, merged by moments with this share of a source that starts now in this field."""

@@ -39,7 +39,15 @@ def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mi
         return Findings(model)
     rates, covariance = mixture.with_source
     rate = np.array([rates[-1], np.sqrt(covariance[-1, -1] + (tuning.PLUME_ERROR * rates[-1]) ** 2)])
-    return Findings(model, hypotheses.sources.by_node(mixture.weights[CLEAN:]), rate)
+    chance = mixture.shares[-1] + mixture.weights[CLEAN - 1] * _is_excess(dynamics, mixture)
+    places = mixture.weights[CLEAN:] * (chance / mixture.shares[-1])
+    return Findings(model, hypotheses.sources.by_node(places), rate)
+
+
+def _is_excess(dynamics: Dynamics, mixture: Mixture) -> bool:
+    """Whether the noisiest hypothesis holds more than the site explains, as it does with two sources."""
+    deviation = dynamics.modes.samples @ mixture.means[CLEAN - 1, dynamics.amplitudes]
+    return bool(np.sum(np.maximum(deviation, 0) ** 2) > tuning.EXCESS_SHARE * np.sum(deviation**2))
 
 
 def _with_unit(values: Floats, unit: str) -> dict[str, Any]:
