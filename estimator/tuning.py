@@ -124,17 +124,19 @@ SOURCE_PLACES, SOURCE_PROCESS_VARIANCE = 100, 2e-6
 """How many places are tried for a source, and the process variance that goes with one."""
 SOURCE_STEPS = 30
 """The unit of rate is that whose plume, after about so many steps, has an RMS of one spread."""
-SOURCE_RATES = ((0.25, 0.06), (2.0, 0.01))
+SOURCE_RATES = ((0.15, 0.05), (1.0, 0.005))
 """Each size of source: its rate's prior mean and sd in that unit, and its chance beside `HYPOTHESES`."""
 LEAST_RATE = 0.05
 """How softly a rate is held above zero."""
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
-RATE_HAZARD = 1e-3
+ONSET_ODDS = 10
+"""A leak starts more readily than physics changes: a switch goes to a source at this times its prior chance."""
+RATE_HAZARD = 3e-4
 """The chance in a step that a source takes a new rate, at the same place."""
-EXCESS_SHARE = 0.9
-"""A misfit that no one source explains is still put down to sources, if this much of it is an excess."""
-PLUME_ERROR, PEAK_ERROR = 0.15, 2.0
+PLUME_CONTRAST = 1.7
+"""A misfit that no one source explains is put down to several, if its top is this many times its foot."""
+PLUME_ERROR, PEAK_ERROR = 0.1, 2.0
 """The share by which a true plume may differ from the one computed, and the multiple of its sharpest part."""
 
 # Sensors that disagree. Surprise is in nats. Chosen on molene and intel_lab, with and without stuck sensors.

@@ -81,7 +81,7 @@ def test_wrong_physics_is_learned_and_is_no_large_leak(true, name, expected):
 
 def test_a_source_that_starts_doubles_and_stops_shows_in_the_field_and_its_forecast():
     site, rates = room(), np.repeat([0, 0.25, 0.5, 0], [10, 40, 40, 40])
-    run, truth = simulate(site, 130, lambda step: [(AT, rates[step])])
+    run, truth = simulate(site, 130, lambda step: [((0.7, 1.2), rates[step])])
     for step in 49, 89:
         assert run[step].source_rate[0] == pytest.approx(rates[step], rel=0.2)
         assert rms(run[step].mean - truth[step]) < 0.25 * rms(truth[step])

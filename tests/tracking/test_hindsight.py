@@ -27,7 +27,7 @@ def means(snapshots):
 
 @pytest.mark.parametrize(("scenario", "share"), [("slow", 0.7), ("leak", 1)])
 def test_it_beats_the_filter_where_the_physics_is_wrong(scenario, share):
-    case = cases.simulated(scenario, 1)
+    case = cases.unwarned(scenario, 1)
     (live, _), (error, inside) = case.score(case.run()), case.score(hindsight(case.site, case.readings))
     assert error < share * live
     assert inside > 0.75

@@ -76,6 +76,8 @@ class Hypotheses:
         self._learns = variances <= tuning.LEARNING_PROCESS_VARIANCE
         self._kept = [errors.kept(variance) for variance in self.variances]
         self._chances = chances / chances.sum()
+        chances[CLEAN:] *= tuning.ONSET_ODDS
+        self._arrivals = chances / chances.sum()
         self._leaving = np.repeat([tuning.SWITCH_HAZARD, tuning.STOP_HAZARD], [CLEAN, count])
         self._doubted = np.minimum(np.arange(len(self.loads)), 1.0)
 
@@ -161,7 +163,7 @@ class Hypotheses:
         """Each hypothesis, merged by moments with the chance that it has only now come true."""
         mean, covariance = _without_rate(*mixture.moments)
         leaving = mixture.weights * self._leaving
-        arriving = leaving.sum() * self._chances
+        arriving = leaving.sum() * self._arrivals
         if self.sources:
             changing = tuning.RATE_HAZARD * mixture.weights[CLEAN:]
             leaving[CLEAN:] += changing

@@ -123,7 +123,7 @@ class PhysicalModel:
 
     def field(self, belief: Belief, baseline: Floats) -> Latent:
         merged, amplitudes = belief.merged, self._dynamics.amplitudes
-        errors = self._plume_errors(merged)
+        errors = self._plume_errors(merged) * [1, np.sqrt(tuning.DETAIL_PERSISTENCE)]
         variance = self._modes.sd(merged.covariance[amplitudes, amplitudes] + errors @ errors.T) ** 2
         sd = np.sqrt(variance + self._detail(merged) * self._dynamics.transport.is_free)
         return Latent(baseline + self._modes.field(merged.mean[amplitudes]), sd, self._warp, np.zeros((2, 0)))
@@ -198,8 +198,9 @@ class PhysicalModel:
         ratios, directions = eigh(ahead.covariance, predicted, check_finite=False)
         factor = predicted @ directions * np.sqrt(np.maximum(ratios, 1))
         mean, covariance = smooth(merged[:2], (moved.mean, factor @ factor.T), ahead[:2], jacobian)
-        # Which place and size a source has is no Gaussian doubt, and later readings do not shrink it so.
-        covariance += max(merged.source_chance, ahead.source_chance) * (merged.covariance - covariance)
+        # A source or a misfit is no fresh noise in each step, and later readings do not average it away.
+        misfit = ahead.variance / (tuning.LEARNING_PROCESS_VARIANCE * self._site.scales.spread**2)
+        covariance += min(ahead.source_chance + misfit, 1) * (merged.covariance - covariance)
         return Belief(
             merged._replace(mean=mean, covariance=(covariance + covariance.T) / 2), None, belief.step
         )

@@ -39,15 +39,18 @@ def findings(site: Site, dynamics: Dynamics, hypotheses: Hypotheses, mixture: Mi
         return Findings(model)
     rates, covariance = mixture.with_source
     rate = np.array([rates[-1], np.sqrt(covariance[-1, -1] + (tuning.PLUME_ERROR * rates[-1]) ** 2)])
-    chance = mixture.shares[-1] + mixture.weights[CLEAN - 1] * _is_excess(dynamics, mixture)
+    chance = mixture.shares[-1] + mixture.weights[CLEAN - 1] * _has_plumes(
+        dynamics, mixture, site.scales.spread
+    )
     places = mixture.weights[CLEAN:] * (chance / mixture.shares[-1])
     return Findings(model, hypotheses.sources.by_node(places), rate)
 
 
-def _is_excess(dynamics: Dynamics, mixture: Mixture) -> bool:
-    """Whether the noisiest hypothesis holds more than the site explains, as it does with two sources."""
+def _has_plumes(dynamics: Dynamics, mixture: Mixture, spread: float) -> bool:
+    """Whether the noisiest hypothesis holds high peaks over a field that is otherwise as the site says."""
     deviation = dynamics.modes.samples @ mixture.means[CLEAN - 1, dynamics.amplitudes]
-    return bool(np.sum(np.maximum(deviation, 0) ** 2) > tuning.EXCESS_SHARE * np.sum(deviation**2))
+    low, high = np.percentile(deviation, [5, 95])
+    return bool(high > tuning.PLUME_CONTRAST * abs(low) + spread)
 
 
 def _with_unit(values: Floats, unit: str) -> dict[str, Any]:
