@@ -103,6 +103,8 @@ LEARNING_PROCESS_VARIANCE = 1e-4
 """Noisier hypotheses take the physics as the others have learned it."""
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
+RELAPSE, MISFIT_MEMORY = 3.0, 300
+"""The chance in a step of falling back to the noisiest: this times the square of its weight over so many steps."""
 HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
 """Added to each reading's, so that no one reading rules a hypothesis out."""
 PHYSICS_SD = {"diffusivity": 0.5, "decay_time": 0.5, "wind_speed": 0.3, "wind_veer": 0.3}

@@ -35,6 +35,8 @@ class Mixture:
     """(sources, size): see `sources`."""
     unresolved: Floats
     """For each covariance: the variance at a point that the modes cannot hold."""
+    history: Floats
+    """The weight that the noisiest hypothesis has had, on average over the recent past."""
 
     @cached_property
     def shares(self) -> Floats:
@@ -88,7 +90,12 @@ class Hypotheses:
         if self.sources:
             means[CLEAN:], factors = self.sources.renewed(means[CLEAN:], factors, mean, np.ones(len(factors)))
         return Mixture(
-            self._chances, means, np.tile(covariance, (count, 1, 1)), factors, np.full(count, unresolved)
+            self._chances,
+            means,
+            np.tile(covariance, (count, 1, 1)),
+            factors,
+            np.full(count, unresolved),
+            np.zeros(()),
         )
 
     def predict(self, mixture: Mixture, forcing: Floats, step: int) -> Mixture:
@@ -115,7 +122,8 @@ class Hypotheses:
                 means[index, dynamics.amplitudes] *= self._kept[index]
             covariances[index] = predict(about, mixture.covariances[index], jacobian, noise)[1]
         unresolved = self.unresolved(mixture.unresolved, self.variances)
-        return Mixture(mixture.weights, means, covariances, factors, unresolved)
+        history = mixture.history + (mixture.weights[CLEAN - 1] - mixture.history) / tuning.MISFIT_MEMORY
+        return Mixture(mixture.weights, means, covariances, factors, unresolved, history)
 
     def unresolved(self, before: Floats, variance: Floats, steps: int = 1) -> Floats:
         """It fades as the last mode does."""
@@ -157,13 +165,19 @@ class Hypotheses:
                     least,
                 )
         weights = np.maximum(mixture.weights * np.exp(scores - scores.max()), 1e-100)
-        return Mixture(weights / weights.sum(), means, covariances, factors, mixture.unresolved)
+        return Mixture(
+            weights / weights.sum(), means, covariances, factors, mixture.unresolved, mixture.history
+        )
 
     def _switched(self, mixture: Mixture) -> Mixture:
         """Each hypothesis, merged by moments with the chance that it has only now come true."""
         mean, covariance = _without_rate(*mixture.moments)
         leaving = mixture.weights * self._leaving
         arriving = leaving.sum() * self._arrivals
+        # A site whose physics has often failed is not exact now, just because its bits stand still.
+        relapsing = min(tuning.RELAPSE * mixture.history**2, 0.9) * mixture.weights
+        leaving += relapsing
+        arriving[CLEAN - 1] += relapsing.sum()
         if self.sources:
             changing = tuning.RATE_HAZARD * mixture.weights[CLEAN:]
             leaving[CLEAN:] += changing
@@ -182,7 +196,7 @@ class Hypotheses:
             shares[CLEAN] = arriving[CLEAN:].sum() / weights[CLEAN:].sum()
             covariances[CLEAN] = (1 - shares[CLEAN]) * mixture.covariances[CLEAN] + shares[CLEAN] * covariance
         unresolved = mixture.unresolved + shares * (mixture.shares @ mixture.unresolved - mixture.unresolved)
-        return Mixture(weights, means, covariances, factors, unresolved)
+        return Mixture(weights, means, covariances, factors, unresolved, mixture.history)
 
 
 def _without_rate(mean: Floats, covariance: Floats) -> Gaussian:
