@@ -12,11 +12,12 @@ Function = TypeVar("Function", bound=Callable[..., object])
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
 _SOURCES = (path.read_bytes() for path in sorted((Path(__file__).parent / "filters").rglob("*.py")))
-_DIGEST = zlib.crc32(b"".join(text for text in _SOURCES if b"@compiled" in text))
+_TUNING = Path(__file__).with_name("tuning.py").read_bytes()
+_DIGEST = zlib.crc32(b"".join([_TUNING, *(text for text in _SOURCES if b"@compiled" in text)]))
 
 
 def compiled(function: Function) -> Function:
-    # A cached function holds its callees' code, and numba would not notice a change in another file.
+    # A cached function holds its callees' code and constants, and numba would not notice a change in another file.
     function.__qualname__ += f"_{_DIGEST:08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

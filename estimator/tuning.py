@@ -60,6 +60,8 @@ extents of the network. The skew is the span of the thresholds over the width of
 The passing structure forgets its pattern within a few steps†, so a sensor that sits far from its threshold
 cannot mislead it for long. The lasting one remembers, and pins down what each sensor's past has shown.
 """
+INHERITED = ("level_sd", "level_time", "cycle_sd", "correlation_range", "noise_sd")
+"""The scales that the lasting structure takes from the passing one, which is far quicker to fit."""
 USUAL_SD, USUAL_TIME = 0.5, 3000
 """In spreads and steps: how far the usual level may lie from the thresholds' middle, and how it drifts."""
 EFFECT_SD = 0.7
@@ -68,7 +70,7 @@ CYCLE_MEMORY = 15
 """A cycle's shape changes over this many periods."""
 MATERN_POWER = 2.0
 """† A pattern's variance falls with the Laplacian's eigenvalue to this power."""
-DETAIL_LENGTH, DETAIL_SHARED = 0.3, 0.9
+DETAIL_LENGTH, DETAIL_SHARED = 0.55, 0.9
 """Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
 LEAST_SKEW = 0.5
 JUMPS = ((2.0, 0.0, 1e-4), (2.0, 0.5, 1e-4), (2.0, 2.0, 2e-5))

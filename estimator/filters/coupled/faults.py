@@ -7,13 +7,16 @@ may be the only witness. A CUSUM statistic gathers each kind of evidence that it
 - inverted: it is surprising both when high and when low. A mere offset spoils only one side.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from isobit.estimator import tuning
-from isobit.estimator.arrays import Flags, Floats, State
+from isobit.estimator.arrays import Flags, Floats, Ints, State
+from isobit.estimator.compiled import compiled
+from isobit.estimator.filters.coupled.likelihood import HIGH, LOW
 from isobit.estimator.filters.coupled.model import Expectation
 from isobit.estimator.filters.coupled.observations import Observations
 
@@ -52,71 +55,84 @@ class Watch(NamedTuple):
 
 
 _UNKNOWN = ("reading", "threshold", "credit")
+_READING, _THRESHOLD, _HAS_MOVED, _AGREEMENT, _STILL, _STEERED_RUN, _STUCK, _WRONG_HIGH = range(8)
+_WRONG_LOW, _SUSPECT, _CREDIT, _DISAGREES, _WILD_STEPS = range(8, len(Watch._fields))
+_EVEN = math.log(2)
+"""The surprise of a coin toss."""
 
 
 def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Flags, detect: bool) -> Watch:
     """The watch after one step's readings. With `detect` off, no sensor becomes suspect."""
-    table = np.array(watch)
-    own = Watch(*table[:, readings.sensor])
-    low, high, analogue = readings.low, readings.high, readings.is_analogue
-    middle, threshold = (low + high) / 2, np.where(low > -np.inf, low, high)
-    surprise, is_high = -np.log(expected.likelihood), middle > 0
+    surprise, middle = -np.log(expected.likelihood), (readings.low + readings.high) / 2
+    is_high = middle > 0
     if (finite := np.isfinite(middle)).any():
-        apart = (expected.warp.latent(np.where(finite, middle, 0)) - expected.mean) / np.sqrt(
-            expected.variance
-        )
+        apart = expected.warp.latent(np.where(finite, middle, 0)) - expected.mean
         is_high = np.where(finite, apart > 0, is_high)
-        tails = -(np.log(2) + log_ndtr(-np.abs(apart))) * tuning.ANALOGUE_SURPRISE
-        surprise = np.where(analogue, tails, surprise)
-    moved = (middle != own.reading) & ~np.isnan(own.reading)
-    steered = ~finite & (np.abs(threshold - own.threshold) > 0)
-    own.reading[:], own.threshold[:] = middle, threshold
-    own.has_moved[moved] = 1
-    own.steered_run[:] = (steered & ~moved) * (own.steered_run + 1)
-    own.still[:] = 0 if (moved | steered).any() else own.still + 1
-    own.wild_steps[:] = wild * (own.wild_steps + 1)
-    disagrees = wild | (surprise > np.where(own.disagrees > 0, *tuning.DISAGREEMENT[::-1]))
-    own.disagrees[:] = disagrees * (own.disagrees + 1)
-    own.agreement[:] += 1 - 2 * disagrees
-    if detect:
-        _gather(own, surprise, is_high, moved, steered, wild)
-    table[:, readings.sensor] = own
-    return Watch(*table)
-
-
-def _gather(own: Watch, surprise: Floats, is_high: Flags, moved: Flags, steered: Flags, wild: Flags) -> None:
-    trusted = own.suspect == 0
-    # While no other sensor moves, the field stands still and one surprise only repeats the last.
-    swings = min(tuning.SWING_WEIGHT * np.count_nonzero(moved) / len(moved), 2)
-    # On a quiet site no sensor has ever moved. One that agreed until now may stand outside an event.
-    doubtful = steered | ((own.has_moved == 0) & (own.agreement < 0))
-    stuck = np.minimum(surprise - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
-    stuck *= np.where(stuck > 0, swings + tuning.UNMOVED_WEIGHT * doubtful, swings / 2 + tuning.FORGIVENESS)
-    # A steered bit is a coin toss, so there the length of a run is evidence too. Inverted, it runs away.
-    stuck[steered] = np.maximum(stuck[steered], np.log(2))
-    stuck[wild] = tuning.STUCK_ALARM / (tuning.WILD_STEPS - 1.5)
-    own.stuck[:] = np.maximum(own.stuck + stuck, 0) * (trusted & ~moved)
-    # The log-likelihood ratio of the opposite reading.
-    opposite = (
-        np.log(np.expm1(np.minimum(np.maximum(surprise, 0.01), tuning.MOST_SURPRISE / 2)))
-        - tuning.INVERTED_MARGIN
-    )
-    opposite *= trusted & ~(wild | steered)
-    own.wrong_high[:] = np.maximum(own.wrong_high + opposite * is_high, 0)
-    own.wrong_low[:] = np.maximum(own.wrong_low + opposite * ~is_high, 0)
-    if not trusted.all():
-        own.credit[moved & np.isnan(own.credit)] = 0
-        own.credit[:] = np.maximum(own.credit + np.log(2) + 0.3 * steered - surprise, -tuning.MOST_SURPRISE)
-        own.suspect[own.credit > tuning.CLEARING_CREDIT] = 0
-        own.credit[own.suspect == 0] = np.nan
-    alarm = np.maximum(
-        own.stuck / tuning.STUCK_ALARM, np.minimum(own.wrong_high, own.wrong_low) / tuning.INVERTED_ALARM
-    )
+        tails = -np.log(2) - log_ndtr(-np.abs(apart) / np.sqrt(expected.variance))
+        surprise = np.where(readings.is_analogue, tuning.ANALOGUE_SURPRISE * tails, surprise)
+    table = np.array(watch)
+    alarm = _gather(table, readings.sensor, readings.table, surprise, is_high, wild, detect)
+    watch = Watch(*table)
     if alarm.max() > 1:
         # A broken sensor makes its neighbours look wrong too: the worst go first.
         worst = np.argsort(-alarm)[: 1 + len(alarm) // 50]
-        worst = np.union1d(worst[alarm[worst] > 1], np.flatnonzero(wild & (alarm > 1)))
-        own.suspect[worst] = 1
-        for statistic in own.stuck, own.wrong_high, own.wrong_low:
-            statistic *= 0.8
+        worst = readings.sensor[np.union1d(worst[alarm[worst] > 1], np.flatnonzero(wild & (alarm > 1)))]
+        watch.suspect[worst] = 1
+        for statistic in watch.stuck, watch.wrong_high, watch.wrong_low:
+            statistic[readings.sensor] *= 0.8
             statistic[worst] = 0
+    return watch
+
+
+@compiled
+def _gather(
+    watch: Floats, sensor: Ints, readings: Floats, surprise: Floats, is_high: Flags, wild: Flags, detect: bool
+) -> Floats:
+    """Brings the watch's rows up to date in place. Returns each reading's evidence, where 1 is an alarm."""
+    moved, steered = np.empty(len(sensor), np.bool_), np.empty(len(sensor), np.bool_)
+    alarm, moves, is_still = np.empty(len(sensor)), 0, True
+    for i in range(len(sensor)):
+        own, low, high = sensor[i], readings[i, LOW], readings[i, HIGH]
+        middle, threshold = (low + high) / 2, low if low > -math.inf else high
+        moved[i] = middle != watch[_READING, own] and not math.isnan(watch[_READING, own])
+        steered[i] = math.isinf(middle) and abs(threshold - watch[_THRESHOLD, own]) > 0
+        watch[_READING, own], watch[_THRESHOLD, own] = middle, threshold
+        moves, is_still = moves + moved[i], is_still and not (moved[i] or steered[i])
+    # While no other sensor moves, the field stands still and one surprise only repeats the last.
+    swings = min(tuning.SWING_WEIGHT * moves / len(sensor), 2.0)
+    for i in range(len(sensor)):
+        own = watch[:, sensor[i]]
+        disagrees = wild[i] or surprise[i] > tuning.DISAGREEMENT[int(own[_DISAGREES] > 0)]
+        own[_HAS_MOVED] = own[_HAS_MOVED] > 0 or moved[i]
+        own[_AGREEMENT] += -1 if disagrees else 1
+        own[_STILL] = is_still * (own[_STILL] + 1)
+        own[_STEERED_RUN] = (steered[i] and not moved[i]) * (own[_STEERED_RUN] + 1)
+        own[_WILD_STEPS] = wild[i] * (own[_WILD_STEPS] + 1)
+        own[_DISAGREES] = disagrees * (own[_DISAGREES] + 1)
+        if own[_SUSPECT]:
+            if moved[i] or not math.isnan(own[_CREDIT]):
+                credit = 0.0 if math.isnan(own[_CREDIT]) else own[_CREDIT]
+                own[_CREDIT] = max(credit + _EVEN + 0.3 * steered[i] - surprise[i], -tuning.MOST_SURPRISE)
+            if own[_CREDIT] > tuning.CLEARING_CREDIT:
+                own[_SUSPECT], own[_CREDIT] = 0, math.nan
+        elif detect:
+            # On a quiet site no sensor has ever moved. One that agreed until now may stand outside an event.
+            is_doubtful = steered[i] or (not own[_HAS_MOVED] and own[_AGREEMENT] < 0)
+            stuck = min(surprise[i] - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
+            stuck *= (
+                swings + tuning.UNMOVED_WEIGHT * is_doubtful if stuck > 0 else swings / 2 + tuning.FORGIVENESS
+            )
+            if wild[i]:
+                stuck = tuning.STUCK_ALARM / (tuning.WILD_STEPS - 1.5)
+            elif steered[i]:
+                # Its bit is a coin toss, so the length of a run is evidence too. Inverted, it runs away.
+                stuck = max(stuck, _EVEN)
+            else:
+                # The log-likelihood ratio of the opposite reading.
+                opposite = math.log(math.expm1(min(max(surprise[i], 0.01), tuning.MOST_SURPRISE / 2)))
+                side = _WRONG_HIGH if is_high[i] else _WRONG_LOW
+                own[side] = max(own[side] + opposite - tuning.INVERTED_MARGIN, 0.0)
+            own[_STUCK] = 0.0 if moved[i] else max(own[_STUCK] + stuck, 0.0)
+        inverted = min(own[_WRONG_HIGH], own[_WRONG_LOW])
+        alarm[i] = max(own[_STUCK] / tuning.STUCK_ALARM, inverted / tuning.INVERTED_ALARM)
+    return alarm

@@ -1,7 +1,7 @@
 """Both structures for one set of learned scales, and the map that their beliefs give together."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,19 +22,19 @@ from isobit.estimator.filters.coupled.statistical.structure import (
     variance,
 )
 
-_AS_COMPLEX = np.array([1, 1j])
-
 
 class Fitted:
     def __init__(self, space: Space, priors: Priors, learned: Learned, span: Span, anchors: Places) -> None:
         self._space, self.learned, self.span, self.anchors = space, learned, span, anchors
-        self._anchored = set((anchors.xy @ _AS_COMPLEX).tolist())
+        self._anchored = set((anchors.xy @ [1, 1j]).tolist())
         self.warp = priors.warp(span, skew(learned))
         self._shares, kernel = np.full(len(learned), 1 / len(learned)), Kernel(space, anchors, anchors)
         self.structures = [
             Structure(priors.scales(name, values(own), span, self.warp), kernel, priors.period)
             for name, own in learned.items()
         ]
+        self.cycles = lru_cache(1)(lambda step: self.structures[0].cycles(np.array([step])))
+        """(1, 4): the outputs of the cycles' states at a step."""
 
     @cached_property
     def motions(self) -> list[tuple[Floats, Floats]]:
@@ -54,9 +54,9 @@ class Fitted:
         kernel = Kernel(self._space, self._space.at(readings.places, readings.sensor), self.anchors)
         return [structure.outputs(kernel) for structure in self.structures], np.arange(len(readings.sensor))
 
-    def strangers(self, readings: Observations) -> set[complex]:
-        """The places of these readings that are no anchors."""
-        return set((readings.places @ _AS_COMPLEX).tolist()) - self._anchored
+    def has_strangers(self, readings: Observations) -> bool:
+        """Whether any of these readings is from a place that is no anchor."""
+        return not self._anchored.issuperset(readings.places.view(complex).ravel().tolist())
 
     def averaged(self, beliefs: Sequence[Gaussian], cycles: Floats) -> Gaussian:
         """The structures' average belief in: the common value, the effects, and the anchors' patterns."""

@@ -67,7 +67,11 @@ def learn(space: Space, priors: Priors, span: Span, record: Record, learned: Lea
     learned = dict(learned)
     for name, own in lessons.items():
         free = priors.free(name, span)
-        objective = partial(_log_likelihoods, priors, span, name, list(free), skew(learned), own)
+        if name == "lasting":
+            learned[name] = learned[name] | {scale: learned["passing"][scale] for scale in tuning.INHERITED}
+            free = {scale: prior for scale, prior in free.items() if scale not in tuning.INHERITED}
+        known = values(learned[name]) | {"skew": skew(learned)}
+        objective = partial(_log_likelihoods, priors, span, name, list(free), known, own)
         start, (median, sd) = (
             np.log([learned[name][scale].value for scale in free]),
             np.transpose([*free.values()]),
@@ -123,13 +127,13 @@ def _log_likelihoods(
     span: Span,
     structure: str,
     names: list[str],
-    skew: float,
+    known: dict[str, float],
     lessons: list[_Lesson],
     logs: Floats,
 ) -> Floats:
     """Of each reading, given those before it, when the scales of these names have these logarithms."""
-    tried = dict(zip(names, np.exp(logs).tolist(), strict=True))
-    warp = priors.warp(span, tried.get("skew", skew))
+    tried = known | dict(zip(names, np.exp(logs).tolist(), strict=True))
+    warp = priors.warp(span, tried["skew"])
     scales, terms = priors.scales(structure, tried, span, warp), []
     for replay, weight, alone in lessons:
         model = Structure(scales, replay.kernel, priors.period)

@@ -52,7 +52,7 @@ class Belief:
 
     @cached_property
     def cycles(self) -> Floats:
-        return self.fitted.structures[0].cycles(np.array([self.step or 0]))
+        return self.fitted.cycles(self.step or 0)
 
     @cached_property
     def averaged(self) -> Gaussian:
@@ -268,7 +268,7 @@ class StatisticalModel:
     def _is_outgrown(self, fitted: Fitted, readings: Observations, heard: int) -> bool:
         """Whether a sensor stands at a new place, or measured values have left the scale's span."""
         is_time = heard < tuning.LEARNING_STEPS[0] or heard % 16 == 0
-        if len(fitted.anchors.xy) < self._space.most_anchors and len(fitted.strangers(readings)):
+        if len(fitted.anchors.xy) < self._space.most_anchors and fitted.has_strangers(readings):
             return True
         values, (low, high, is_known) = readings.low[readings.is_analogue], fitted.span
         if not len(values):
