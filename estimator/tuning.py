@@ -60,7 +60,7 @@ extents of the network. The skew is the span of the thresholds over the width of
 The passing structure forgets its pattern within a few steps†, so a sensor that sits far from its threshold
 cannot mislead it for long. The lasting one remembers, and pins down what each sensor's past has shown.
 """
-INHERITED = ("level_sd", "level_time", "cycle_sd", "correlation_range", "noise_sd")
+INHERITED = ("level_sd", "cycle_sd", "correlation_range", "noise_sd")
 """The scales that the lasting structure takes from the passing one, which is far quicker to fit."""
 USUAL_SD, USUAL_TIME = 0.5, 3000
 """In spreads and steps: how far the usual level may lie from the thresholds' middle, and how it drifts."""
@@ -79,6 +79,8 @@ JUMP_SDS = 6.0
 """The move, in sds, that the smoother takes for a jump."""
 STEERING_LEAD, LONGEST_RUN = 0.15, 5
 """In spreads: how far a steered threshold leads for each equal bit after the second, up to so many."""
+STAGGER = 0.7
+"""In the estimate's sds: how far to either side a steered threshold is staggered."""
 MOST_ANCHORS = 256
 
 LEARNING_STEPS, LEARNING_INTERVAL = (16, 40, 100, 256), 1000

@@ -33,7 +33,7 @@ class Watch(NamedTuple):
     still: Floats
     """For how many of its readings running no sensor has moved."""
     steered_run: Floats
-    """For how many readings running its bit has stayed the same while its threshold moved."""
+    """How many equal bits it has sent in a row while its threshold moved. 0 unless it is steered."""
     stuck: Floats
     wrong_high: Floats
     wrong_low: Floats
@@ -106,7 +106,7 @@ def _gather(
         own[_HAS_MOVED] = own[_HAS_MOVED] > 0 or moved[i]
         own[_AGREEMENT] += -1 if disagrees else 1
         own[_STILL] = is_still * (own[_STILL] + 1)
-        own[_STEERED_RUN] = (steered[i] and not moved[i]) * (own[_STEERED_RUN] + 1)
+        own[_STEERED_RUN] = steered[i] * (1 if moved[i] else own[_STEERED_RUN] + 1)
         own[_WILD_STEPS] = wild[i] * (own[_WILD_STEPS] + 1)
         own[_DISAGREES] = disagrees * (own[_DISAGREES] + 1)
         if own[_SUSPECT]:

@@ -12,7 +12,8 @@ from isobit.estimator.filters.noise import FAMILIES
 from isobit.estimator.warp import Warp
 
 _FAMILIES = list(FAMILIES.values())
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
+"""Its multiples, less their whole parts, lie as evenly as can be."""
 
 
 class Observations(NamedTuple):
@@ -58,7 +59,7 @@ def observed(window: Window, row: int) -> Observations:
     low, high, noise = window.low[row], window.high[row], window.bits.noise
     (sensor,) = ((low > -np.inf) | (high < np.inf)).nonzero()
     # Step 1 takes them in turn, and is biased if their thresholds rise as they do in many a table.
-    sensor = sensor[(sensor * _GOLDEN % 1).argsort()]
+    sensor = sensor[(sensor * GOLDEN % 1).argsort()]
     table = np.zeros((len(sensor), 6))
     table[:, LOW], table[:, HIGH], table[:, NOISE_SD] = low[sensor], high[sensor], noise.sd[sensor]
     table[:, FAMILY] = np.array([_FAMILIES.index(family) for family in noise.families])[noise.kind[sensor]]

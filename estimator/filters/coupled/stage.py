@@ -10,7 +10,7 @@ from isobit.estimator.filters.coupled.faults import Watch, judged
 from isobit.estimator.filters.coupled.likelihood import NOISE_SD
 from isobit.estimator.filters.coupled.local_events import NO_EVENTS, SENSOR, STEP, LocalEvents, witnessed
 from isobit.estimator.filters.coupled.model import Model
-from isobit.estimator.filters.coupled.observations import Observations
+from isobit.estimator.filters.coupled.observations import GOLDEN, Observations
 from isobit.estimator.filters.coupled.outliers import PEERS, wild_values
 from isobit.estimator.filters.coupled.physical.model import PhysicalModel
 from isobit.estimator.filters.coupled.physical.self_scaled import SelfScaledModel
@@ -95,12 +95,15 @@ class Stages:
         """By sensor, the threshold at which its next bit could go either way.
 
         A run of equal bits means that the value is moving faster than the model expects, so it leads them.
+        Steered thresholds are also staggered, or all bits would turn together and not tell by how much.
         """
         levels, watch = self.model.at_sensors(stage.belief, field), stage.watch
-        if watch.steered_run.any():
+        if stage.used and watch.steered_run.any():
             spread = self._site.scales.spread if self._site.settings.has_physics else 1.0
-            lead = np.clip(watch.steered_run - 1, 0, tuning.LONGEST_RUN) * (watch.suspect == 0)
+            lead = np.clip(watch.steered_run - 2, 0, tuning.LONGEST_RUN) * (watch.suspect == 0)
             levels = levels + np.copysign(tuning.STEERING_LEAD * spread * lead, watch.reading)
+            turn = (np.arange(len(levels)) * GOLDEN + stage.used.step % 1000 * 2**0.5) % 1 * 2 - 1
+            levels += tuning.STAGGER * turn * (self._site.sensor_weights @ field.sd) * (watch.steered_run > 0)
         return field.warp.value(levels)
 
     def save(self, stage: Stage) -> State:

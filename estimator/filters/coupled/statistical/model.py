@@ -210,7 +210,11 @@ class StatisticalModel:
 
     def in_hindsight(self, last: Belief) -> Belief:
         """The prior, with the scales that the whole log taught."""
-        return self._start(last.fitted)
+        record, learned = last.record, last.fitted.learned
+        if last.heard < tuning.LEARNING_STEPS[0]:
+            return self._start(last.fitted)
+        learned = learn(self._space, self._priors, self._priors.span(record), record, learned)
+        return self._start(self._replayed(learned, record, last.heard).fitted)
 
     def refiltered(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
         """`predict` and `update`, with no learning."""
