@@ -21,7 +21,7 @@ from isobit.sensor_sim.l_shape import STEPS
 
 METHODS = [
     ("`standard`", {"method": "standard"}, 50),
-    ("`coupled`, with its sd", {}, 25),
+    ("`coupled`, with its learning and its search for a source", {}, 25),
     ("`fast`", {"method": "fast"}, 400),
     (
         "`fast`, with the paper's weights and Ξ = 1",
@@ -47,7 +47,7 @@ def paper():
 
     The machine's speed drifts, so whole runs of each method are spread between the peer's steps.
     """
-    case = cases.simulated("nominal", 0)
+    case = cases.unwarned("nominal", 0)
     standard, full = case.changed(estimator={"method": "standard"}), slice(case.site.horizon + 2, None)
     fields = np.array([snapshot.mean for snapshot in standard.run()])[:, case.site.shared(Transport).free]
     forms = {form: peer_run(standard, STEPS, form) for form in FORMS}

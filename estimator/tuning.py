@@ -81,7 +81,8 @@ STEERING_LEAD, LONGEST_RUN = 0.15, 5
 """In spreads: how far a steered threshold leads for each equal bit after the second, up to so many."""
 STAGGER = 0.7
 """In the estimate's sds: how far to either side a steered threshold is staggered."""
-MOST_ANCHORS = 256
+MOST_ANCHORS, MOST_READINGS = 256, 4096
+"""The most places that hold a pattern, and readings in a step. More sensors than that take turns."""
 
 LEARNING_STEPS, LEARNING_INTERVAL = (16, 40, 100, 256), 1000
 """The scales are learned after so many steps with readings, and then at this interval."""

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 
+from isobit.estimator.filters.coupled import filter as coupled
 from isobit.estimator.readings import MISSING, Readings
 from isobit.estimator.tracking import tracker as tracking
 from isobit.estimator.tracking.replay import replay
@@ -90,6 +91,22 @@ def test_a_late_reading_is_used_from_the_next_update_unless_the_window_has_passe
     assert np.array_equal(too_late, without)
     assert np.array_equal(in_time[:9], without[:9])
     assert np.abs(in_time[9] - without[9]).max() > 1e-6
+
+
+def test_a_window_that_keeps_few_stages_gives_the_same(monkeypatch):
+    site = heated_square(estimator={"horizon": 7})
+    readings = as_readings(rising_bits(site, 30))
+    arrived = readings.time + np.random.default_rng(0).choice([0, 0, 0, 3, 7], len(readings))
+    every = means(replay(site, readings, arrived))
+    monkeypatch.setattr(coupled, "_KEPT_STAGES", 2)
+    assert np.array_equal(means(replay(site, readings, arrived)), every)
+
+    first, second = Tracker(site), Tracker(site)
+    first.add(readings)
+    list(first.advance(14))
+    second.restore(first.state())
+    assert means(second.advance(29)) == pytest.approx(means(first.advance(29)), abs=1e-12)
+    assert len(first.state()["filter.readings.step"]) <= 8 + 3
 
 
 def test_the_prior_describes_the_first_readings_step_however_long_the_site_has_idled(site):

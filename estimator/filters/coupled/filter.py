@@ -11,8 +11,8 @@ from isobit.estimator.filters.coupled.stage import Stage, Stages
 from isobit.estimator.filters.filter import Estimate, Window
 from isobit.estimator.site.site import Site
 
-_KEPT_STAGES = 16
-"""A longer window filters its older steps again when it needs them."""
+_KEPT_STAGES, _KEPT_IF_LARGE, _LARGE = 16, 4, 500
+"""To save memory, a long window or a network of so many sensors keeps only some stages to go back to."""
 _IMPOSSIBLE_SDS = 3
 
 
@@ -26,8 +26,10 @@ class Coupled:
         self._site, self._stages = site, site.shared(Stages)
         self._model = self._stages.model
         self._arrival = self._stages.first
-        """All that was known before the window: its arrival cost."""
+        """All that was known before the rows: their arrival cost."""
         self._rows: list[Row] = []
+        """The window's steps, and any before it back to a kept stage."""
+        self._spacing = site.horizon // (_KEPT_IF_LARGE if len(site.sensors) > _LARGE else _KEPT_STAGES) + 1
         self._known: dict[int, Stage] = {}
         """By step."""
         self._last: Window | None = None
@@ -38,27 +40,28 @@ class Coupled:
         return self._stage(len(self._rows) - 1), self._rows[-1].inputs
 
     def update(self, window: Window) -> Estimate:
-        changed = self._changed_rows(window)
-        if window.slid and self._rows:
-            self._arrival, self._rows = self._stage(0), self._rows[1:]
-        inputs = self._model.inputs(window)
-        while len(self._rows) < window.newest:  # a state of the first release has no rows
-            self._rows.append(Row(nothing(window.start + len(self._rows)), inputs))
-        for row in changed:
-            readings, before = observed(window, row), self._rows[row].readings
-            if not _same(readings, before):
-                self._rows[row] = Row(readings, self._rows[row].inputs)
-                self._known = {step: stage for step, stage in self._known.items() if step < readings.step}
+        inputs, step = self._model.inputs(window), window.start + window.newest
+        if not self._rows:  # a state of the first release has none
+            self._rows = [Row(nothing(earlier), inputs) for earlier in range(window.start, step)]
         self._rows.append(Row(observed(window, window.newest), inputs))
-        self._last, stage = window, self._stage(window.newest)
-        oldest = window.start + max(window.newest - _KEPT_STAGES, 0)
-        self._known = {step: each for step, each in self._known.items() if step >= oldest}
+        before = len(self._rows) - 1 - window.newest
+        for row in self._changed_rows(window):
+            readings, old = observed(window, row), self._rows[before + row]
+            if not _same(readings, old.readings):
+                self._rows[before + row] = Row(readings, old.inputs)
+                self._known = {step: stage for step, stage in self._known.items() if step < readings.step}
+        self._last, stage = window, self._stage(len(self._rows) - 1)
+        if (step - 1) % self._spacing:
+            self._known.pop(step - 1, None)
+        if before and window.start - 1 in self._known:
+            self._arrival, self._rows = self._known[window.start - 1], self._rows[before:]
+            self._known = {step: each for step, each in self._known.items() if step >= window.start}
         return self._estimate(stage, window)
 
     def oldest(self) -> Floats:
         assert self._last is not None
         belief = self.newest[0].belief
-        for row in reversed(range(len(self._rows) - 1)):
+        for row in reversed(range(len(self._rows) - 1 - self._last.newest, len(self._rows) - 1)):
             belief = self._model.smoothed(self._stage(row).belief, belief, self._rows[row + 1].inputs)
         if self._site.settings.has_physics:
             return self._model.field(belief, 0 * self._last.field).mean
@@ -69,8 +72,9 @@ class Coupled:
         assert self._last is not None
         # The forecast runs from the window's end. Its rows hold nothing, so they can move on with it.
         belief = self._model.forecast(self.newest[0].belief, start + steps - 1, self._last.field)[0]
+        rows = self._rows[-1 - self._last.newest :]
         self._arrival, self._known, self._last = self.newest[0]._replace(belief=belief), {}, None
-        self._rows = [Row(nothing(row.readings.step + steps), row.inputs) for row in self._rows]
+        self._rows = [Row(nothing(row.readings.step + steps), row.inputs) for row in rows]
 
     def state(self) -> State:
         state = nest("arrival", self._stages.save(self._arrival))
@@ -114,7 +118,7 @@ class Coupled:
         stage = self._known[first + since] if since >= 0 else self._arrival
         for later in range(since + 1, row + 1):
             stage = self._stages.next(stage, *self._rows[later])
-            if later + _KEPT_STAGES >= len(self._rows) - 1:
+            if (first + later) % self._spacing == 0 or later == len(self._rows) - 1:
                 self._known[first + later] = stage
         return stage
 

@@ -117,6 +117,8 @@ class StatisticalModel:
     def update(self, belief: Belief, readings: Observations, inputs: State) -> Belief:
         if not len(readings.sensor):
             return belief
+        if (turns := -(-len(readings.sensor) // tuning.MOST_READINGS)) > 1:
+            readings = readings.only((readings.sensor + readings.step) % turns == 0)
         record, heard = (
             extended(belief.record, self._prepare(belief.fitted, readings).stated),
             belief.heard + 1,
