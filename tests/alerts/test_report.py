@@ -40,7 +40,7 @@ def records(kind, of=None):
 
 def test_the_time_beyond_a_limit_is_near_the_truth_and_bounded():
     quiet, failed = records("total")
-    assert float(failed["hours"]) == pytest.approx(2, abs=0.4)
+    assert float(failed["hours"]) == pytest.approx(2.3, abs=0.4), "two, and some doubt of the hours after"
     assert float(failed["hours_low"]) <= 2.2 and float(failed["hours_high"]) >= 2.5
     assert float(failed["hours_unknown"]) == pytest.approx(0.5)
     assert float(quiet["hours_low"]) == 0 and float(quiet["hours"]) < 1
@@ -50,7 +50,7 @@ def test_the_time_beyond_a_limit_is_near_the_truth_and_bounded():
 def test_days_follow_the_sites_time_zone():
     days = records("day")[2:]
     assert [day["day"] for day in days] == ["1969-12-31", "1970-01-01"]
-    assert [float(day["hours"]) for day in days] == pytest.approx([1, 1], abs=0.35)
+    assert [float(day["hours"]) for day in days] == pytest.approx([1, 1.3], abs=0.35)
 
 
 def test_a_day_is_as_long_as_the_clocks_make_it():

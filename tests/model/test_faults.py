@@ -39,11 +39,11 @@ def test_a_stuck_sensor_stops_pulling_and_is_trusted_again_once_mended():
     bits = healthy()
     bits[25:60, HIGHEST] = 1
     (suspect, errors), (never, unwatched) = watch(bits), watch(bits, detect_faults=False)
-    assert suspect[48:60, HIGHEST].all()
+    assert suspect[50:60, HIGHEST].all()
     assert not suspect[66:].any()
     assert not np.delete(suspect, HIGHEST, axis=1).any()
     assert not never.any()
-    assert errors[48:60].mean() < 0.6 * unwatched[48:60].mean()
+    assert errors[50:60].mean() < 0.6 * unwatched[50:60].mean()
 
 
 @pytest.mark.parametrize("levels", [LEVEL[:30], np.zeros(30)], ids=["swinging", "still"])

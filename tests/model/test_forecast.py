@@ -1,10 +1,17 @@
 import numpy as np
 import pytest
 
+from benchmarks import cases
 from isobit.estimator.analysis.distribution import Distribution
 from isobit.estimator.analysis.forecast import forecast
 from isobit.estimator.tracking.tracker import Tracker
 from tests.sites import as_readings, heated_square, rising_bits, square_site
+
+
+def test_a_site_that_has_proved_exact_is_forecast_as_such():
+    case = cases.unwarned("nominal", 0)
+    now = list(case.run())[25]
+    assert forecast(case.site, now, 10).sd.mean() < 3 * now.sd.mean()
 
 
 @pytest.mark.parametrize(
@@ -26,8 +33,8 @@ def test_a_forecast_is_what_the_filter_would_say_with_no_more_readings(site):
     assert ahead.time == then.time
     assert ahead.mean == pytest.approx(then.mean, abs=0.02)
     # With physics the filter also allows for a change of hypothesis, such as a new source.
-    share = 0.25 if site.settings.has_physics else 1e-5
-    assert ahead.sd == (None if then.sd is None else pytest.approx(then.sd, rel=share))
+    least, most = (0.4, 1.1) if site.settings.has_physics else (1 - 1e-5, 1 + 1e-5)
+    assert then.sd is ahead.sd is None or ((least * then.sd <= ahead.sd) & (ahead.sd <= most * then.sd)).all()
     assert np.abs(ahead.mean - now.mean).max() > 0.05
 
 

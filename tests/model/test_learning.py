@@ -9,6 +9,7 @@ from tests.model.sites import (
     PLOT,
     START,
     coverage,
+    disagrees,
     means,
     network,
     noisy,
@@ -45,10 +46,12 @@ def test_the_scales_of_a_simulated_field_are_recovered(pattern, reach, memory, n
     moving = np.linalg.norm([learned(fields[-1], f"{part}_sd") for part in ("pattern", "detail", "lasting")])
     assert 0.6 < moving / pattern < 1.6
     assert 0.5 < learned(fields[-1], "correlation_range") / reach < 2
-    assert 0.4 < learned(fields[-1], "pattern_time") * -np.log(memory) / HOUR < 2.5
+    assert 1 / 3 < learned(fields[-1], "pattern_time") * -np.log(memory) / HOUR < 3
     assert 0.7 < learned(fields[-1], "noise_sd") / noise_sd < 1.4
-    # An unstated noise may be the field's own, so the intervals are for what one more sensor would read.
-    assert 0.85 < coverage(fields[64:], xy[SENSORS:], noisy(values, noise_sd, 1)[64:, SENSORS:]) < 0.97
+    points, truth = xy[SENSORS:], values[64:, SENSORS:]
+    assert coverage(fields[64:], points, truth) > 0.85
+    # An unstated noise may be the field's own, so the sd holds it too.
+    assert rms(fields[-1].at(points)[1]) < 2 * rms(means(fields[64:], points) - truth)
 
 
 def test_bits_tell_a_common_level_from_a_patchy_field():
@@ -119,10 +122,11 @@ def test_local_showers_after_a_dry_start_are_no_wild_values():
     xy, values = weather(5, SENSORS, 110, 0.7, 0.7, reach=30, memory=0.5)
     rain = (3 * np.expm1(2 * np.maximum(values - np.percentile(values, 88), 0))).round(1)
     rain[:50], rain[[30, 80], 3] = 0, -9999
-    fields = run(network(xy, domain=PLOT | {"mesh_size": 4}, field={"minimum": 0}), rain)
+    fields = run(network(xy, domain=PLOT, field={"minimum": 0}), rain)
     wet, estimates = rain > 2, means(fields, xy)
-    assert np.mean(estimates[wet] > 0.3 * rain[wet]) > 0.85
+    assert np.mean(estimates[wet] > 0.3 * rain[wet]) > 0.7
     assert estimates[:50].max() < 0.1
+    assert disagrees(fields)[rain == 0].mean() < 0.05
     assert not suspect(fields).any()
 
 

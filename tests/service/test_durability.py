@@ -169,7 +169,8 @@ def test_a_version_1_store_still_opens(tmp_path):
             assert only_keys_of(expected := json.loads(answer), api.get(route).json()) == expected
         run_steps(api, [8])
         [*_, expected] = offline(tmp_path / "room.toml", api.get("/readings").content)
-        # Loose, since a later release may tune the filter. Starting afresh would be off by far more.
-        assert get(api, "/field")["mean"] == pytest.approx(expected.mean.tolist(), abs=0.05)
-        assert abs(offline(tmp_path / "room.toml", bits(8))[0].mean - expected.mean).max() > 0.2
+        # The model has changed since. Starting afresh would be off by far more.
+        off = np.abs(get(api, "/field")["mean"] - expected.mean)
+        assert (off < expected.sd / 2).all()
+        assert np.abs(offline(tmp_path / "room.toml", bits(8))[0].mean - expected.mean).max() > 2 * off.max()
         assert "estimating again" not in service.log()

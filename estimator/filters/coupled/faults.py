@@ -64,12 +64,15 @@ _EVEN = math.log(2)
 def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Flags, detect: bool) -> Watch:
     """The watch after one step's readings. With `detect` off, no sensor becomes suspect."""
     surprise, middle = -np.log(expected.likelihood), (readings.low + readings.high) / 2
+    if expected.warp.bounded:
+        # A value at the minimum is like a bit that is off.
+        middle[readings.high <= expected.warp.origin] = -np.inf
     is_high = middle > 0
     if (finite := np.isfinite(middle)).any():
         apart = expected.warp.latent(np.where(finite, middle, 0)) - expected.mean
         is_high = np.where(finite, apart > 0, is_high)
         tails = -np.log(2) - log_ndtr(-np.abs(apart) / np.sqrt(expected.variance))
-        surprise = np.where(readings.is_analogue, tuning.ANALOGUE_SURPRISE * tails, surprise)
+        surprise = np.where(readings.is_analogue & finite, tuning.ANALOGUE_SURPRISE * tails, surprise)
     table = np.array(watch)
     alarm = _gather(table, readings.sensor, readings.table, surprise, is_high, wild, detect)
     watch = Watch(*table)

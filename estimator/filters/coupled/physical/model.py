@@ -35,6 +35,8 @@ class Merged(NamedTuple):
     variance: Floats
     unresolved: Floats
     source_chance: Floats
+    doubted: Floats
+    """How far the errors in the physics count: the root of the chance that the site is not exact."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,14 +214,15 @@ class PhysicalModel:
             mixture.shares @ self._hypotheses.variances,
             mixture.shares @ mixture.unresolved,
         )
-        averages = map(np.array, (variance, unresolved, mixture.weights[CLEAN:].sum()))
+        doubted = np.sqrt(mixture.weights[1:].sum())
+        averages = map(np.array, (variance, unresolved, mixture.weights[CLEAN:].sum(), doubted))
         return Belief(Merged(*mixture.moments, load, *averages), mixture, step)
 
     def _moved(self, merged: Merged, forcing: Floats, step: int, steps: int = 1) -> tuple[Merged, Floats]:
         """A source may stop, so the rate that is expected of it fades."""
         dynamics, running = self._dynamics, (1 - tuning.STOP_HAZARD) ** steps
-        mean = dynamics.move(merged.mean[None], merged.load, np.ones(1), forcing, step, steps)[0]
-        jacobian = dynamics.jacobian(mean, merged.load, 1.0, forcing, step, steps)
+        mean = dynamics.move(merged.mean[None], merged.load, merged.doubted[None], forcing, step, steps)[0]
+        jacobian = dynamics.jacobian(mean, merged.load, float(merged.doubted), forcing, step, steps)
         noise = self._errors.process(float(merged.variance), steps)
         noise[-1, -1] = running * (1 - running) * (mean[-1] ** 2 + merged.covariance[-1, -1])
         mean[-1], jacobian[-1, -1] = running * mean[-1], running

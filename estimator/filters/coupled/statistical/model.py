@@ -208,7 +208,8 @@ class StatisticalModel:
         table[:, : HIGH + 1] = (site.scales.initial + modes @ amplitudes)[:, None]
         table[:, NOISE_SD], table[:, TRUSTED] = 2 * np.sqrt(np.vecdot(modes @ covariance, modes)), 1
         readings = Observations(step, sensor, table, site.domain.sensor_xy[sensor], table[:, 0] * 0)
-        return self._replayed(unlearned(), (readings,), 1)
+        # Scales from the next few steps alone would lie farther from the whole log's than the priors do.
+        return self._replayed(unlearned(), (readings,), tuning.LEARNING_STEPS[1])
 
     def in_hindsight(self, last: Belief) -> Belief:
         """The prior, with the scales that the whole log taught."""

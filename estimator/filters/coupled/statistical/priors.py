@@ -56,7 +56,7 @@ class Priors:
         """The scales to learn, each with its prior's median and the sd of its logarithm."""
         given, step = self._given, self._site.settings.step
         fixed = {
-            "skew": not span.is_known,
+            "skew": not span.is_known or given.spread is not None,
             "cycle_sd": step > _YEAR / 4,
             "correlation_range": given.correlation_range is not None,
             "lasting_range": given.correlation_range is not None,
@@ -85,14 +85,14 @@ class Priors:
             scales["cycle_sd"] = 1e-3
         for name in scales.keys() & {"correlation_range", "lasting_range"}:
             scales[name] = given.correlation_range or scales[name] * extent
-        if given.spread or not span.is_known:
-            total = np.sqrt(variance(scales))
-            scales |= {name: scales[name] / total for name in scales.keys() & _SIZES}
+        sizes, kept = scales.keys() & _SIZES, 0.0
         if given.detail_sd is not None:
-            wanted = (
-                given.detail_sd * self.unit(warp) / np.hypot(scales["detail_sd"], scales.get("bias_sd", 0))
-            )
-            scales |= {name: scales[name] * wanted for name in scales.keys() & {"detail_sd", "bias_sd"}}
+            details, kept = sizes & {"detail_sd", "bias_sd"}, given.detail_sd * self.unit(warp)
+            factor, sizes = kept / np.hypot(scales["detail_sd"], scales.get("bias_sd", 0)), sizes - details
+            scales |= {name: scales[name] * factor for name in details}
+        if given.spread or not span.is_known:
+            factor = np.sqrt(max(1 - kept**2, 0.1) / (variance(scales) - kept**2))
+            scales |= {name: scales[name] * factor for name in sizes}
         middle = warp.latent(np.array(span[:2])).mean()
         return scales | {"usual_sd": float(np.hypot(tuning.USUAL_SD, middle))}
 
