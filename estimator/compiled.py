@@ -17,7 +17,7 @@ _DIGEST = zlib.crc32(b"".join([_TUNING, *(text for text in _SOURCES if b"@compil
 
 
 def compiled(function: Function) -> Function:
-    # A cached function holds its callees' code and constants, and numba would not notice a change in another file.
+    # A cached function holds its callees and constants, and numba would not notice a change in their files.
     function.__qualname__ += f"_{_DIGEST:08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

@@ -24,8 +24,8 @@ RELAXATION_STEPS = 20
 SWEEPS = 2
 """How often step 1 fits each sensor in a step. A third sweep moves no benchmark."""
 
-# `coupled` with no physics. The priors are weak, and were set by judgement before any network was scored.
-# The constants marked † were chosen on the real networks: `python -m benchmarks.networks --left-out`.
+# `coupled` with no physics. The priors are weak, and were set by judgement. The rest was chosen on splits
+# 1 to 3 of the real networks. `benchmarks.networks --left-out` chooses those marked † with each left out.
 
 STRUCTURES: dict[str, dict[str, tuple[float, float]]] = {
     "passing": {
@@ -71,8 +71,9 @@ CYCLE_MEMORY = 15
 MATERN_POWER = 2.0
 """† A pattern's variance falls with the Laplacian's eigenvalue to this power."""
 DETAIL_LENGTH, DETAIL_SHARED = 0.55, 0.9
-"""Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
+"""† Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
 LEAST_SKEW = 0.5
+"""Up to this, the field keeps its own units."""
 JUMPS = ((2.0, 0.0, 1e-4), (2.0, 0.5, 1e-4), (2.0, 2.0, 2e-5))
 """Each kind of sudden change: the level's sd and the pattern's in spreads, and its chance in a step."""
 JUMP_SDS = 6.0
@@ -95,12 +96,13 @@ LEARNING_SNAPSHOTS, PASSING_STEPS = 32, 48
 SNAPSHOT_WEIGHT = 3.0
 """† What single steps count for beside a run of steps. They show the field's sizes whatever its dynamics."""
 ITERATIONS = {"passing": (4, 4), "lasting": (2, 1)}
+"""The most steps of Fisher scoring, on a short record and on a longer one."""
 SHORT_RECORD, LEARNING_GAIN = 64, 3.0
-"""A record of up to so many steps gets a second step of Fisher scoring, if the first gained so many nats."""
+"""The most steps in a short record; and the gain in nats below which Fisher scoring stops."""
 LEAST_LIKELIHOOD = 2e-4
 """† Added to each reading's, so that a broken sensor cannot choose the scales. Much more shrinks them."""
 
-# `coupled` with physics. Chosen on seeds 0 to 11 of the paper's room; the benchmarks use others.
+# `coupled` with physics. Chosen on seeds 0 to 23 of the paper's room; the benchmarks use others.
 
 HYPOTHESES = ((3e-7, 0.8), (2e-6, 0.08), (1e-4, 0.02), (3e-3, 0.01), (2e-1, 0.001))
 """With no source: the process variance of a step in spreads², and the prior chance. The first is the site."""
@@ -109,7 +111,10 @@ LEARNING_PROCESS_VARIANCE = 1e-4
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
 RELAPSE, MISFIT_MEMORY = 3.0, 300
-"""The chance in a step of falling back to the noisiest: this times the square of its weight over so many steps."""
+"""The hazard of falling back to the noisiest: this times its squared mean weight over so many steps.
+
+Chosen on molene and intel_lab, given a diffusivity.
+"""
 HYPOTHESIS_LEAST_LIKELIHOOD = 1e-6
 """Added to each reading's, so that no one reading rules a hypothesis out."""
 PHYSICS_SD = {"diffusivity": 0.5, "decay_time": 0.5, "wind_speed": 0.3, "wind_veer": 0.3}
@@ -121,7 +126,7 @@ LONG_RUN_MISFIT = 2.0
 TIME_STEP_ERROR = 0.1
 """The baseline's error, as a share of one step's change."""
 DETAIL_PERSISTENCE = 2.7
-"""Chosen on molene and intel_lab: the sd holds this multiple of a stated `detail_sd`'s variance."""
+"""Chosen on molene and intel_lab: the sd holds this multiple of a lasting error's variance."""
 OFFSET_SDS, OFFSET_STEPS = 2.0, 40
 """Where no bit has turned for so many readings, each may be off by so many noise sds."""
 CERTAIN_SDS = 3.0
@@ -138,7 +143,7 @@ LEAST_RATE = 0.05
 RATE_WANDER = 0.03
 """The share by which a rate may change in a step."""
 ONSET_ODDS = 10
-"""A leak starts more readily than physics changes: a switch goes to a source at this times its prior chance."""
+"""A leak starts more readily than physics changes, so in a switch a source is this many times likelier."""
 RATE_HAZARD = 3e-4
 """The chance in a step that a source takes a new rate, at the same place."""
 PLUME_CONTRAST = 1.7

@@ -126,7 +126,7 @@ def test_local_showers_after_a_dry_start_are_no_wild_values():
     wet, estimates = rain > 2, means(fields, xy)
     assert np.mean(estimates[wet] > 0.3 * rain[wet]) > 0.7
     assert estimates[:50].max() < 0.1
-    assert disagrees(fields)[rain == 0].mean() < 0.05
+    assert not disagrees(fields)[(rain == 0).all(axis=1)].any()
     assert not suspect(fields).any()
 
 

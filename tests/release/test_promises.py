@@ -30,7 +30,7 @@ def replayed(name):
 
 
 def is_near(mean, sd, whole):
-    """Within half its own sd, as a root mean square. The release kept no readings to learn the scales from."""
+    """Within half its own sd, as a root mean square. The state holds no readings to learn from."""
     return np.mean(((mean - whole.mean) / sd) ** 2) < 0.5**2
 
 

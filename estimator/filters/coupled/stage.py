@@ -36,7 +36,7 @@ def _model(site: Site) -> Model[Any]:
 
 
 def _offsets(still: Floats) -> Floats:
-    """In noise sds. Noise cannot hold every reading still for long, so a small lasting offset must be allowed."""
+    """In noise sds. Noise cannot hold every reading still for long, but a small lasting offset can."""
     return tuning.OFFSET_SDS * np.minimum(still / tuning.OFFSET_STEPS, 1)
 
 

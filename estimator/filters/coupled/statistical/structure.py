@@ -60,7 +60,7 @@ class Structure:
     def outputs(self, kernel: Kernel, anchors: int = 0) -> tuple[Floats, Floats]:
         """The output matrix for the kernel's places, and the variance there that the anchors do not explain.
 
-        The first so many places are the anchors themselves. The cycles' columns are left for `filter` to fill.
+        The first so many places are the anchors themselves. `filter` fills the cycles' columns.
         """
         count, size = len(kernel.places.xy), len(kernel.anchors.xy)
         outputs, residual = np.zeros((count, len(self.rates))), np.zeros(count)
