@@ -110,8 +110,8 @@ LEARNING_PROCESS_VARIANCE = 1e-4
 """Noisier hypotheses take the physics as the others have learned it."""
 SWITCH_HAZARD, STOP_HAZARD = 1e-3, 3e-3
 """The chance in a step that a hypothesis gives way: one with no source, and one with."""
-RELAPSE, MISFIT_MEMORY = 3.0, 300
-"""The hazard of falling back to the noisiest: this times its squared mean weight over so many steps.
+RELAPSE, MISFIT_MEMORY = 3000, 300
+"""The hazard of falling back to the noisiest: this times the square of its record over so many steps.
 
 Chosen on molene and intel_lab, given a diffusivity.
 """
@@ -129,6 +129,8 @@ DETAIL_PERSISTENCE = 2.7
 """Chosen on molene and intel_lab: the sd holds this multiple of a lasting error's variance."""
 OFFSET_SDS, OFFSET_STEPS = 2.0, 40
 """Where no bit has turned for so many readings, each may be off by so many noise sds."""
+STIRRING = 15
+"""That count loses this times the share of the sensors that move in a step."""
 CERTAIN_SDS = 3.0
 """In a large network, a reading that was expected by this many sds is used only now and then."""
 
@@ -161,10 +163,12 @@ ORDINARY_SURPRISE, MOST_SURPRISE = 1.6, 6.0
 """Only the excess over the first is evidence of a fault, and no more than the second from one reading."""
 ANALOGUE_SURPRISE = 0.5
 """What the surprise of a measured value counts for. Real fields have heavier tails than a normal one."""
-SWING_WEIGHT = 20
+SWING_WEIGHT = 36
 """A step counts against a sensor that stands still, by this times the share of sensors that move in it."""
 UNMOVED_WEIGHT = 2.5
 """What a step adds to that for a sensor that never moved or is steered."""
+LIVELY_SHARE = 0.25
+"""Never to have moved means little until this share of the sensors have turned and turned back."""
 FORGIVENESS = 0.3
 """What a step without surprise takes back counts for this, and for half the swings' weight."""
 INVERTED_MARGIN = 0.5

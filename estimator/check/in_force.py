@@ -22,7 +22,9 @@ _STANDARD = ("weights", "arrival_weight", "process_weight")
 _FAST = ("order", "local_arrival_weight", "local_process_weight", "pseudo_weight")
 _UNUSED = {"coupled": _STANDARD + _FAST, "standard": _COUPLED + _FAST, "fast": _COUPLED}
 _LISTS = ("boundary", "source", "covariate", "subscribe", "zone", "alert", "notify")
+_LEARNED = ("diffusivity", "initial", "initial_sd", "spread", "correlation_range", "detail_sd", "noise_sd")
 _NO_PHYSICS = "no physics is given, so the field is only taken to be smooth"
+_LEARNING = "the scales that are not given here are learned from the readings"
 
 
 def describe(site: Site) -> str:
@@ -32,6 +34,11 @@ def describe(site: Site) -> str:
         f"{key}_weight": value for key, value in asdict(site_weights(site)).items()
     }
     unused = _UNUSED[settings.estimator.method] + (("mesh_size",) if settings.domain.mesh else ())
+    if settings.has_physics:
+        derived["unknown_source"] = settings.looks_for_source
+    elif settings.estimator.method == "coupled":
+        # Copied into the site file, one of these would stop the learning, or turn on physics.
+        derived = {key: value for key, value in derived.items() if key not in _LEARNED}
 
     def block(title: str, section: Section, *notes: str) -> str:
         keys = _keys(section, {} if title == "[[boundary]]" else derived, unused)
@@ -48,7 +55,8 @@ def describe(site: Site) -> str:
         blocks.append(
             block("[[covariate]]", covariate, "{} at the sensors, and {} on the mesh".format(*spans))
         )
-    blocks.append(block("[field]", settings.field, *([] if settings.has_physics else [_NO_PHYSICS])))
+    notes = [_NO_PHYSICS, *([_LEARNING] if settings.estimator.method == "coupled" else [])]
+    blocks.append(block("[field]", settings.field, *([] if settings.has_physics else notes)))
     blocks.append(block("[sensors]", settings.sensors, *_sensor_notes(site)))
     blocks.append(block("[estimator]", settings.estimator))
     if settings.tables.model_fields_set:

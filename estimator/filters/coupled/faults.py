@@ -27,11 +27,12 @@ class Watch(NamedTuple):
     reading: Floats
     """The middle of its last interval, which is ±∞ for a bit. NaN until it is heard."""
     threshold: Floats
-    has_moved: Floats
+    moves: Floats
+    """How often its reading has changed."""
     agreement: Floats
     """Its readings that agreed with the neighbours, less those that did not."""
     still: Floats
-    """For how many of its readings running no sensor has moved."""
+    """For about how many of its readings the network has stood still."""
     steered_run: Floats
     """How many equal bits it has sent in a row while its threshold moved. 0 unless it is steered."""
     stuck: Floats
@@ -55,7 +56,7 @@ class Watch(NamedTuple):
 
 
 _UNKNOWN = ("reading", "threshold", "credit")
-_READING, _THRESHOLD, _HAS_MOVED, _AGREEMENT, _STILL, _STEERED_RUN, _STUCK, _WRONG_HIGH = range(8)
+_READING, _THRESHOLD, _MOVES, _AGREEMENT, _STILL, _STEERED_RUN, _STUCK, _WRONG_HIGH = range(8)
 _WRONG_LOW, _SUSPECT, _CREDIT, _DISAGREES, _WILD_STEPS = range(8, len(Watch._fields))
 _EVEN = math.log(2)
 """The surprise of a coin toss."""
@@ -79,11 +80,11 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
     if alarm.max() > 1:
         # A broken sensor makes its neighbours look wrong too: the worst go first.
         worst = np.argsort(-alarm)[: 1 + len(alarm) // 50]
-        worst = readings.sensor[np.union1d(worst[alarm[worst] > 1], np.flatnonzero(wild & (alarm > 1)))]
-        watch.suspect[worst] = 1
+        found = readings.sensor[np.union1d(worst[alarm[worst] > 1], np.flatnonzero(wild & (alarm > 1)))]
+        watch.suspect[found] = 1
         for statistic in watch.stuck, watch.wrong_high, watch.wrong_low:
             statistic[readings.sensor] *= 0.8
-            statistic[worst] = 0
+            statistic[found] = 0
     return watch
 
 
@@ -93,22 +94,24 @@ def _gather(
 ) -> Floats:
     """Brings the watch's rows up to date in place. Returns each reading's evidence, where 1 is an alarm."""
     moved, steered = np.empty(len(sensor), np.bool_), np.empty(len(sensor), np.bool_)
-    alarm, moves, is_still = np.empty(len(sensor)), 0, True
+    alarm, moves, swung, stirs = np.empty(len(sensor)), 0, 0, 0
     for i in range(len(sensor)):
         own, low, high = sensor[i], readings[i, LOW], readings[i, HIGH]
         middle, threshold = (low + high) / 2, low if low > -math.inf else high
         moved[i] = middle != watch[_READING, own] and not math.isnan(watch[_READING, own])
         steered[i] = math.isinf(middle) and abs(threshold - watch[_THRESHOLD, own]) > 0
         watch[_READING, own], watch[_THRESHOLD, own] = middle, threshold
-        moves, is_still = moves + moved[i], is_still and not (moved[i] or steered[i])
+        moves, stirs = moves + moved[i], stirs + (moved[i] or steered[i])
+        swung += watch[_MOVES, own] >= 2
+    is_lively = swung > tuning.LIVELY_SHARE * len(sensor)
     # While no other sensor moves, the field stands still and one surprise only repeats the last.
     swings = min(tuning.SWING_WEIGHT * moves / len(sensor), 2.0)
     for i in range(len(sensor)):
         own = watch[:, sensor[i]]
         disagrees = wild[i] or surprise[i] > tuning.DISAGREEMENT[int(own[_DISAGREES] > 0)]
-        own[_HAS_MOVED] = own[_HAS_MOVED] > 0 or moved[i]
+        own[_MOVES] += moved[i]
         own[_AGREEMENT] += -1 if disagrees else 1
-        own[_STILL] = is_still * (own[_STILL] + 1)
+        own[_STILL] = max(1 - tuning.STIRRING * stirs / len(sensor), 0.0) * (own[_STILL] + 1)
         own[_STEERED_RUN] = steered[i] * (1 if moved[i] else own[_STEERED_RUN] + 1)
         own[_WILD_STEPS] = wild[i] * (own[_WILD_STEPS] + 1)
         own[_DISAGREES] = disagrees * (own[_DISAGREES] + 1)
@@ -120,7 +123,7 @@ def _gather(
                 own[_SUSPECT], own[_CREDIT] = 0, math.nan
         elif detect:
             # On a quiet site no sensor has ever moved. One that agreed until now may stand outside an event.
-            is_doubtful = steered[i] or (not own[_HAS_MOVED] and own[_AGREEMENT] < 0)
+            is_doubtful = steered[i] or (not own[_MOVES] and (is_lively or own[_AGREEMENT] < 0))
             stuck = min(surprise[i] - tuning.ORDINARY_SURPRISE, tuning.MOST_SURPRISE)
             stuck *= (
                 swings + tuning.UNMOVED_WEIGHT * is_doubtful if stuck > 0 else swings / 2 + tuning.FORGIVENESS

@@ -13,7 +13,7 @@ def from_release(site: Site, stages: Stages, state: State) -> Stage:
     if not state["heard"]:
         return stages.first
     has_moved = np.isfinite(state["turned_at"])
-    watch = Watch.of(len(site.sensors), {"suspect": state["suspect"], "has_moved": has_moved})
+    watch = Watch.of(len(site.sensors), {"suspect": state["suspect"], "moves": has_moved})
     step = max(int(state["first"]), int(state["closed"]) - site.horizon)
     belief = stages.model.seeded(step, state["mean"], state["covariance"])
     return stages.first._replace(belief=belief, watch=watch)

@@ -36,7 +36,7 @@ class Mixture:
     unresolved: Floats
     """For each covariance: the variance at a point that the modes cannot hold."""
     history: Floats
-    """The weight that the noisiest hypothesis has had, on average over the recent past."""
+    """The weight that a step's readings have moved to the noisiest hypothesis, on average of late."""
 
     @cached_property
     def shares(self) -> Floats:
@@ -122,8 +122,7 @@ class Hypotheses:
                 means[index, dynamics.amplitudes] *= self._kept[index]
             covariances[index] = predict(about, mixture.covariances[index], jacobian, noise)[1]
         unresolved = self.unresolved(mixture.unresolved, self.variances)
-        history = mixture.history + (mixture.weights[CLEAN - 1] - mixture.history) / tuning.MISFIT_MEMORY
-        return Mixture(mixture.weights, means, covariances, factors, unresolved, history)
+        return Mixture(mixture.weights, means, covariances, factors, unresolved, mixture.history)
 
     def unresolved(self, before: Floats, variance: Floats, steps: int = 1) -> Floats:
         """It fades as the last mode does."""
@@ -165,9 +164,11 @@ class Hypotheses:
                     least,
                 )
         weights = np.maximum(mixture.weights * np.exp(scores - scores.max()), 1e-100)
-        return Mixture(
-            weights / weights.sum(), means, covariances, factors, mixture.unresolved, mixture.history
-        )
+        weights /= weights.sum()
+        # Only what the readings add counts, or falling back would feed on itself.
+        gained = max(weights[CLEAN - 1] - mixture.weights[CLEAN - 1], 0)
+        history = mixture.history + (gained - mixture.history) / tuning.MISFIT_MEMORY
+        return Mixture(weights, means, covariances, factors, mixture.unresolved, history)
 
     def _switched(self, mixture: Mixture) -> Mixture:
         """Each hypothesis, merged by moments with the chance that it has only now come true."""
@@ -175,7 +176,7 @@ class Hypotheses:
         leaving = mixture.weights * self._leaving
         arriving = leaving.sum() * self._arrivals
         # A site whose physics has often failed is not exact now, just because its bits stand still.
-        relapsing = min(tuning.RELAPSE * mixture.history**2, 0.9) * mixture.weights
+        relapsing = min(tuning.RELAPSE * float(mixture.history) ** 2, 0.9) * mixture.weights
         leaving += relapsing
         arriving[CLEAN - 1] += relapsing.sum()
         if self.sources:

@@ -202,7 +202,7 @@ class PhysicalModel:
         mean, covariance = smooth(merged[:2], (moved.mean, factor @ factor.T), ahead[:2], jacobian)
         # A source or a misfit is no fresh noise in each step, and later readings do not average it away.
         misfit = ahead.variance / (tuning.LEARNING_PROCESS_VARIANCE * self._site.scales.spread**2)
-        covariance += min(ahead.source_chance + misfit, 1) * (merged.covariance - covariance)
+        covariance += min(float(ahead.source_chance + misfit), 1) * (merged.covariance - covariance)
         return Belief(
             merged._replace(mean=mean, covariance=(covariance + covariance.T) / 2), None, belief.step
         )

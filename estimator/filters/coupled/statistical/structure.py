@@ -21,6 +21,8 @@ from isobit.estimator.filters.coupled.step2 import update_field
 
 Scales = dict[str, float]
 """By the names in `tuning.STRUCTURES`. Sizes are on the latent scale, ranges in metres and times in steps."""
+Steps = tuple[Floats, Floats, Ints, Ints]
+"""By step: the gap since the last, the cycles, and where its readings end. By reading: its row of outputs."""
 COMMON = 6
 """The states that all places share: the level, two harmonics of the cycle, and the usual level."""
 CYCLES = slice(1, 5)
@@ -103,22 +105,21 @@ class Structure:
         self,
         belief: Gaussian,
         outputs: Floats,
-        steps: tuple[Floats, Floats, Ints, Ints],
+        steps: Steps,
         table: Floats,
         sweeps: int,
         by_mode: bool,
         may_jump: bool,
     ) -> tuple[Gaussian, Floats]:
-        """The last belief, and each reading's likelihood. `steps` holds four arguments of `_run`."""
+        """The last belief, and each reading's likelihood."""
         jumps, hazards = (self.jumps, _HAZARDS) if may_jump else (np.zeros((0, 0, 0)), np.zeros(0))
-        mean, covariance, likelihood = _run(
-            *belief, self.stationary, self.rates, jumps, hazards, outputs, *steps, table, sweeps, by_mode
-        )
+        model = self.stationary, self.rates, jumps, hazards, outputs
+        mean, covariance, likelihood = _run(*belief, *model, steps, table, sweeps, by_mode)
         return (mean, covariance), likelihood
 
     def cycles(self, steps: Ints) -> Floats:
         """(steps, 4): the outputs of the cycles' states."""
-        return np.cos((steps / self.period % 1)[:, None] * _HARMONICS - _PHASES)
+        return np.asarray(np.cos((steps / self.period % 1)[:, None] * _HARMONICS - _PHASES))
 
 
 def variance(scales: Scales) -> float:
@@ -144,20 +145,17 @@ def _run(
     jumps: Floats,
     hazards: Floats,
     outputs: Floats,
-    gaps: Floats,
-    cycles: Floats,
-    ends: Ints,
-    place: Ints,
+    steps: Steps,
     readings: Floats,
     sweeps: int,
     by_mode: bool,
 ) -> tuple[Floats, Floats, Floats]:
     """Filter some steps. Returns the last mean and covariance, and each reading's one-step likelihood.
 
-    Each step has its `gaps` since the one before, its `cycles`, and where its readings end. Each reading has
-    its `place`: a row of `outputs`. `hazards` are the chances in a step that the field jumps, as when a
-    cold store loses power: the step is then taken afresh, with that one of `jumps` added to the covariance.
+    `hazards` are the chances in a step that the field jumps, as when a cold store loses power. The step is
+    then taken afresh, with that one of `jumps` added to the covariance.
     """
+    gaps, cycles, ends, place = steps
     likelihood, start, gap = np.empty(len(readings)), 0, 0.0
     transition, noise = rates, stationary
     for step in range(len(gaps)):
