@@ -16,7 +16,7 @@ from isobit.estimator.threads import blas_threads
 SEED = 1
 OTHER_VALUES = {
     "pattern_time": (3, 12),
-    "MATERN_POWER": (1.5, 3),
+    "MATERN_POWER": (1.5, 3.5),
     "DETAIL_LENGTH": (0.3, 1.0),
     "SNAPSHOT_WEIGHT": (1, 9),
     "LEAST_LIKELIHOOD": (2e-5, 2e-3),

@@ -34,7 +34,7 @@ STRUCTURES: dict[str, dict[str, tuple[float, float]]] = {
         "cycle_sd": (0.25, 1.0),
         "pattern_sd": (0.36, 0.7),
         "pattern_time": (6, 0),
-        "correlation_range": (0.7, 0.7),
+        "correlation_range": (1.0, 0.45),
         "detail_sd": (0.16, 0.8),
         "noise_sd": (0.12, 0.7),
         "skew": (0.5, 1.5),
@@ -45,7 +45,7 @@ STRUCTURES: dict[str, dict[str, tuple[float, float]]] = {
         "cycle_sd": (0.25, 1.0),
         "pattern_sd": (0.36, 0.7),
         "pattern_time": (12, 1.2),
-        "correlation_range": (0.7, 0.7),
+        "correlation_range": (1.0, 0.45),
         "detail_sd": (0.16, 0.8),
         "noise_sd": (0.12, 0.7),
         "lasting_sd": (0.18, 1.0),
@@ -68,7 +68,7 @@ EFFECT_SD = 0.7
 """In spreads: the prior sd of what one sd of a covariate adds."""
 CYCLE_MEMORY = 15
 """A cycle's shape changes over this many periods."""
-MATERN_POWER = 2.0
+MATERN_POWER = 2.5
 """† A pattern's variance falls with the Laplacian's eigenvalue to this power."""
 DETAIL_LENGTH, DETAIL_SHARED = 0.55, 0.9
 """† Detail is alike over this share of the sensors' spacing, but for the part that is one sensor's alone."""
