@@ -80,8 +80,8 @@ JUMP_SDS = 6.0
 """The move, in sds, that the smoother takes for a jump."""
 STEERING_LEAD, LONGEST_RUN = 0.15, 5
 """In spreads: how far a steered threshold leads for each equal bit after the second, up to so many."""
-STAGGER = 0.7
-"""In the estimate's sds: how far to either side a steered threshold is staggered."""
+STAGGER = (0.7, 6.0)
+"""In sds, to either side: the stagger of steered thresholds while their bits differ, and if all are alike."""
 MOST_ANCHORS, MOST_READINGS = 256, 4096
 """The most places that hold a pattern, and readings in a step. More sensors than that take turns."""
 

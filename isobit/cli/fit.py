@@ -43,11 +43,20 @@ def fit(
 
 def _describe(finding: "Finding") -> str:
     kept = finding.after == finding.before
-    outcome = f"kept at {finding.before:.3g}" if kept else f"{finding.after:.3g}, was {finding.before:.3g}"
+    outcome = (
+        f"kept at {_rounded(finding.before)}"
+        if kept
+        else f"{_rounded(finding.after)}, was {_rounded(finding.before)}"
+    )
     if not finding.written:
-        outcome = f"{finding.after:.3g}, left out of the file since the site learns it as it runs"
+        outcome = f"{_rounded(finding.after)}, left out of the file since the site learns it as it runs"
     if finding.low and finding.high:
-        return f"{finding.key}: {outcome}; the bits put it between {finding.low:.3g} and {finding.high:.3g}"
-    bound = f", except as above {finding.low:.3g}" if finding.low else ""
-    bound += f", except as below {finding.high:.3g}" if finding.high else ""
+        span = f"between {_rounded(finding.low)} and {_rounded(finding.high)}"
+        return f"{finding.key}: {outcome}; the bits put it {span}"
+    bound = f", except as above {_rounded(finding.low)}" if finding.low else ""
+    bound += f", except as below {_rounded(finding.high)}" if finding.high else ""
     return f"{finding.key}: {outcome}; the bits cannot pin it down{bound}"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"

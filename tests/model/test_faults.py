@@ -6,6 +6,7 @@ import pytest
 from isobit.estimator.readings import Readings
 from isobit.estimator.tracking.replay import replay
 from isobit.estimator.tracking.tracker import Tracker
+from tests.alerts.cold_store import cold_store, readings_of
 from tests.sites import as_readings, square_site
 
 PLACES = np.mgrid[0.1:0.9:5j, 0.1:0.9:5j].reshape(2, -1).T
@@ -80,3 +81,23 @@ def test_steered_sensors_track_the_level_and_a_stuck_one_is_found(stuck):
         errors.append(thresholds - level)
     assert np.flatnonzero(snapshot.status == 2).tolist() == [12] * stuck
     assert np.sqrt(np.mean(np.square(errors[-20:]))) < 0.3, "the noise of one analogue reading"
+
+
+def test_when_one_of_two_rooms_fails_the_other_stays_cold_and_trusted():
+    store = cold_store(rooms=2)
+    snapshots = list(replay(store, readings_of(store, [[4, 4]] * 24 + [[4, 12]] * 20)))
+    assert not any((each.status == 2).any() for each in snapshots)
+    for each in snapshots[25:]:
+        at_sensors = store.sensor_weights @ each.mean
+        assert at_sensors[:4].max() < 7 < at_sensors[4:].min()
+
+
+def test_steered_thresholds_do_not_swing_together_on_a_slow_field():
+    tracker, thresholds, errors = Tracker(site(horizon=1)), THRESHOLDS, []
+    for step in range(300):
+        level = 2 * np.sin(step / 40) + 2 * (step > 20)
+        tracker.add(Readings.of(np.arange(25), step, level >= thresholds, thresholds))
+        (snapshot,) = tracker.advance(step)
+        thresholds = snapshot.next_threshold
+        errors.append(snapshot.mean.mean() - level)
+    assert np.sqrt(np.mean(np.square(errors[-100:]))) < 0.3, "the noise that the site states"

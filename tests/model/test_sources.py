@@ -193,3 +193,13 @@ def test_places_are_found_in_corridors_narrower_than_their_spacing():
     nodes = np.vstack([strip.nodes, np.add(strip.nodes, (0, 50))])
     both = replace(strip, nodes=nodes, triangles=np.vstack([strip.triangles, strip.triangles + 4]))
     assert len(even_places(both, 100)) > 50
+
+
+def test_an_overstated_noise_does_not_push_a_still_field_off_its_thresholds():
+    site = l_shape(2, 100, sensors={"noise_sd": 1})
+    world, tracker = World(site, Scenario(initial=0, noise_sd=0.32), 2), Tracker(site)
+    baseline = Tracker(site)
+    for step in range(120):
+        tracker.add(world.step().readings)
+        (snapshot,), (alone,) = tracker.advance(step), baseline.advance(step)
+    assert rms(snapshot.mean - alone.mean) < 0.3

@@ -102,8 +102,11 @@ class Stages:
             spread = self._site.scales.spread if self._site.settings.has_physics else 1.0
             lead = np.clip(watch.steered_run - 2, 0, tuning.LONGEST_RUN) * (watch.suspect == 0)
             levels = levels + np.copysign(tuning.STEERING_LEAD * spread * lead, watch.reading)
+            steered, (least, most) = watch.steered_run > 0, tuning.STAGGER
+            alike = np.sign(watch.reading[steered]).mean() ** 2 * (1 - 1 / steered.sum())
+            width = least + (most - least) * alike
             turn = (np.arange(len(levels)) * GOLDEN + stage.used.step % 1000 * 2**0.5) % 1 * 2 - 1
-            levels += tuning.STAGGER * turn * (self._site.sensor_weights @ field.sd) * (watch.steered_run > 0)
+            levels += width * turn * (self._site.sensor_weights @ field.sd) * steered
         return field.warp.value(levels)
 
     def save(self, stage: Stage) -> State:

@@ -86,7 +86,7 @@ class Space:
         return self.at(xy[first], sensor[first]), min(len(first), most), np.argsort(order)[row]
 
     def spectrum(self, reach: float) -> tuple[Floats, float]:
-        """A Matérn field's variance by mode, which falls as a power of κ² + μ, and the share that the modes hold."""
+        """A Matérn field's variance by mode, a power of κ² + μ, and the share that the modes hold."""
         eigenvalues, levels = self.modes.eigenvalues, len(self.modes.level_areas)
         power, kappa_squared = tuning.MATERN_POWER, 8 / reach**2
         variances = (1 + eigenvalues / kappa_squared) ** -power
