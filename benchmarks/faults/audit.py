@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 from collections import Counter
 from dataclasses import dataclass
 
@@ -70,6 +71,8 @@ class Result:
 
     @classmethod
     def of(cls, faults, *, kills, readings, lost, alerts, alerts_lost, difference, log):
+        for trace in log.split("Traceback")[1:]:
+            print(f"Traceback{trace[:5000]}", file=sys.stderr)
         return cls(
             faults,
             {
