@@ -57,6 +57,22 @@ class Client(aiomqtt.Client):
         self.resumed = flags.session_present
         super()._on_connect(client, userdata, flags, *rest, **more)
 
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt's would watch the descriptor of a socket that closed meanwhile, which may be another's."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def register() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(register)
+
 
 class Broker:
     """Making one checks the login and the certificate files."""

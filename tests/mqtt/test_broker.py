@@ -1,5 +1,7 @@
 """The bridge inside a real service, against a real Mosquitto that wants TLS, a certificate and a login."""
 
+import asyncio
+import socket
 import time
 import tomllib
 from datetime import UTC, datetime
@@ -10,7 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.mqtt import Mqtt
-from isobit.service.bridges.broker import Broker
+from isobit.service.bridges.broker import Broker, Client
 from tests.mosquitto import LOGIN
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
 from tests.serving import eventually, serving, write_site
@@ -106,3 +108,15 @@ def test_a_bad_certificate_file_is_named(tmp_path, key):
     (tmp_path / "my.pem").write_text("not a certificate")
     with pytest.raises(InputError, match=r"my\.pem is not a PEM"):
         Broker(mqtt, tmp_path)
+
+
+def test_a_socket_that_closes_with_a_write_waiting_is_not_watched():
+    async def close_at_once():
+        errors = []
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+        with socket.socket() as closing:
+            Client("127.0.0.1")._on_socket_register_write(None, None, closing)
+        await asyncio.sleep(0.01)
+        return errors
+
+    assert asyncio.run(close_at_once()) == []
