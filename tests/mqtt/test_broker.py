@@ -12,7 +12,8 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from isobit.estimator.errors import InputError
 from isobit.estimator.settings.mqtt import Mqtt
-from isobit.service.bridges.broker import Broker, Client
+from isobit.service.bridges import broker as bridge
+from isobit.service.bridges.broker import Broker
 from tests.mosquitto import LOGIN
 from tests.mqtt.devices import CHIRPSTACK, ESPHOME, TASMOTA, THINGS_STACK, ZIGBEE
 from tests.serving import eventually, serving, write_site
@@ -115,7 +116,7 @@ def test_a_socket_that_closes_with_a_write_waiting_is_not_watched():
         errors = []
         asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
         with socket.socket() as closing:
-            Client("127.0.0.1")._on_socket_register_write(None, None, closing)
+            bridge.Client("127.0.0.1")._on_socket_register_write(None, None, closing)
         await asyncio.sleep(0.01)
         return errors
 
