@@ -47,6 +47,11 @@ def test_prints_the_settings_in_force_as_a_site_file(check, tmp_path):
     assert load_site(tmp_path / "again.toml").scales.spread == pytest.approx(scales.spread, rel=1e-3)
 
 
+def test_offers_no_value_that_would_stop_the_learning_or_turn_on_physics(check):
+    assert not {"diffusivity", "spread", "correlation_range"} & set(tomllib.loads(check().stdout)["field"])
+    assert tomllib.loads(check(field={"diffusivity": 0.01}).stdout)["field"]["unknown_source"] is True
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
