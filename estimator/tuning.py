@@ -163,7 +163,7 @@ ORDINARY_SURPRISE, MOST_SURPRISE = 1.6, 6.0
 """Only the excess over the first is evidence of a fault, and no more than the second from one reading."""
 ANALOGUE_SURPRISE = 0.5
 """What the surprise of a measured value counts for. Real fields have heavier tails than a normal one."""
-SWING_WEIGHT = 30
+SWING_WEIGHT = 20
 """A step counts against a sensor that stands still, by this times the share of sensors that move in it."""
 UNMOVED_WEIGHT = 4.0
 """What a step adds to that for a sensor that never moved or is steered."""

@@ -55,7 +55,9 @@ def test_a_room_that_hovers_at_the_limit_does_not_flap():
     rng = np.random.default_rng(0)
     site = cold_store(TOO_WARM | {"above": 9})
     hovering = [[8, 8, 9 + 0.3 * rng.normal()] for _ in range(120)]
-    assert 1 <= sum(alert.state == "firing" for alert in changes_for(site, hovering)) <= 3
+    fired = [alert.zone for alert in changes_for(site, hovering) if alert.state == "firing"]
+    assert 1 <= fired.count("room-2") <= 2
+    assert fired.count("room-1") <= 3, "it shares a side with that room"
 
 
 def test_a_chattering_contact_does_not_flap():

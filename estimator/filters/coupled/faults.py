@@ -66,8 +66,9 @@ def judged(watch: Watch, readings: Observations, expected: Expectation, wild: Fl
     """The watch after one step's readings. With `detect` off, no sensor becomes suspect."""
     surprise, middle = -np.log(expected.likelihood), (readings.low + readings.high) / 2
     if expected.warp.bounded:
-        # A value at the minimum is like a bit that is off.
-        middle[readings.high <= expected.warp.origin] = -np.inf
+        # To rest at the minimum, as a dry gauge does among showers, is never out of the ordinary.
+        resting = readings.high <= expected.warp.origin
+        middle[resting], surprise[resting] = -np.inf, np.minimum(surprise[resting], _EVEN)
     is_high = middle > 0
     if (finite := np.isfinite(middle)).any():
         apart = expected.warp.latent(np.where(finite, middle, 0)) - expected.mean
