@@ -24,8 +24,9 @@ RELAXATION_STEPS = 20
 SWEEPS = 2
 """How often step 1 fits each sensor in a step. A third sweep moves no benchmark."""
 
-# `coupled` with no physics. The priors are weak, and were set by judgement. The rest was chosen on splits
-# 1 to 3 of the real networks. `benchmarks.networks --left-out` chooses those marked † with each left out.
+# `coupled` with no physics. The priors are weak, and all but the range's were set by judgement. The rest was
+# chosen on splits 1 to 3 of the real networks, and on the ready-made molene and intel_lab cases.
+# `benchmarks.networks --left-out` chooses those marked † again, with each network left out.
 
 STRUCTURES: dict[str, dict[str, tuple[float, float]]] = {
     "passing": {
